@@ -107,3 +107,20 @@ func (c *Raw) Delete(w http.ResponseWriter, r *http.Request) { c.options.replace
 // Revert takes back a Write or Delete on the same response, so that the browser
 // keeps what it has.
 func (c *Raw) Revert(w http.ResponseWriter) { c.options.replace(w, &http.Request{}, c.name, nil, 0) }
+
+// Seal returns data sealed as this cookie's value, for text that travels elsewhere, such
+// as in a form or a URL. The text is never split, and is not tied to a browser.
+// Use a Raw of its own for it, since a browser could also send it as the cookie.
+func (c *Raw) Seal(data []byte) (string, error) { return c.sealer.seal(c.name, data) }
+
+// Open returns what [Raw.Seal] sealed, or [ErrUnreadable].
+func (c *Raw) Open(text string) (Value, error) {
+	if !c.sealer.recognises(text) {
+		return Value{}, ErrUnreadable
+	}
+	v, ok := c.sealer.open(c.name, text)
+	if !ok {
+		return Value{}, ErrUnreadable
+	}
+	return v, nil
+}

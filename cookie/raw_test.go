@@ -253,3 +253,26 @@ func FuzzRead(f *testing.F) {
 		}
 	})
 }
+
+func TestSealedTextOpensOnlyForItsCookie(t *testing.T) {
+	keys, err := cookie.ParseKeys(cookie.GenerateKey())
+	require.NoError(t, err)
+	for _, codec := range []cookie.Codec{cookie.SecureCookie, cookie.JWE, cookie.GCM} {
+		jar, err := cookie.NewJar(cookie.Config{Keys: keys, Options: cookie.Options{Codec: codec}})
+		require.NoError(t, err)
+		c, err := jar.Raw("note")
+		require.NoError(t, err)
+		text, err := c.Seal([]byte("data"))
+		require.NoError(t, err)
+		opened, err := c.Open(text)
+		require.NoError(t, err)
+		assert.Equal(t, "data", string(opened.Data))
+
+		_, err = c.Instance("other").Open(text)
+		require.ErrorIs(t, err, cookie.ErrUnreadable)
+		for _, wrong := range []string{"", text[:len(text)-1], "eyJ"} {
+			_, err = c.Open(wrong)
+			require.ErrorIs(t, err, cookie.ErrUnreadable)
+		}
+	}
+}

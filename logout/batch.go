@@ -19,14 +19,14 @@ type resultBatch struct {
 	results  []outbox.Result
 }
 
-// batchesOf returns a batch for each session, by its id.
+// batchesOf returns a batch for each tombstone, by its id.
 func batchesOf(deliveries []outbox.Delivery) map[string]*resultBatch {
 	batches := map[string]*resultBatch{}
 	for _, d := range deliveries {
-		if batches[d.Session] == nil {
-			batches[d.Session] = &resultBatch{complete: make(chan struct{})}
+		if batches[d.Tombstone] == nil {
+			batches[d.Tombstone] = &resultBatch{complete: make(chan struct{})}
 		}
-		batches[d.Session].open++
+		batches[d.Tombstone].open++
 	}
 	return batches
 }

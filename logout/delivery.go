@@ -36,7 +36,7 @@ func (s *Service) dispatch(ctx context.Context, deliveries []outbox.Delivery, fr
 	ctx = context.WithoutCancel(ctx)
 	statuses, batches := make([]chan Status, len(deliveries)), batchesOf(deliveries)
 	for i, d := range deliveries {
-		status, batch := make(chan Status, 1), batches[d.Session]
+		status, batch := make(chan Status, 1), batches[d.Tombstone]
 		statuses[i] = status
 		s.core.Expect(d.Due) // If no result is recorded by then, the worker takes over.
 		leaseLeft := d.Due.Sub(s.core.Now())

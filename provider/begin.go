@@ -3,6 +3,7 @@ package provider
 import (
 	"errors"
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/lanyard/lanyard/cookie"
@@ -47,7 +48,7 @@ func (f *Flow) Begin(w http.ResponseWriter, r *http.Request, req Request) (*Tran
 		return nil, errors.New("provider: Request.App is empty, and the policy's scope is Application")
 	}
 	nocache.Forbid(w.Header())
-	tx := &Transaction{flow: f, r: r, progress: progress{
+	tx := &Transaction{flow: f, r: r, arrived: f.core.Arrived(r), progress: progress{
 		token: cookie.NewCSRFToken(), fingerprint: f.fingerprint, expires: f.now().Add(f.config.Timeout), request: req,
 		noReuse: req.Fresh || (req.MaxAge != nil && *req.MaxAge <= 0),
 	}}
@@ -88,12 +89,13 @@ func (f *Flow) ResumeToken(w http.ResponseWriter, r *http.Request, token string)
 		f.refuse(r.Context(), "", event.Event{Reason: event.Stale})
 		return nil, &DeadEndError{Cause: ErrStale}
 	}
-	tx := &Transaction{flow: f, r: r, progress: found.progress, slot: found.slot, resumed: &found.progress}
+	tx := &Transaction{flow: f, r: r, arrived: f.core.Arrived(r), progress: found.progress, slot: found.slot, resumed: &found.progress}
 
-	finished, err := f.core.Taken(r.Context(), markerKind, tx.token, tx.failed)
+	holder, marked, err := f.core.Holder(r.Context(), markerKind, tx.token)
 	if err != nil {
 		return nil, err
 	}
+	finished := marked && !slices.Contains(tx.failed, holder)
 	if finished || !f.now().Before(tx.expires) {
 		return nil, tx.deadEnd(ErrStale)
 	}

@@ -1,6 +1,7 @@
 package provider
 
 import (
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"maps"
@@ -58,6 +59,8 @@ func (tx *Transaction) Complete(w http.ResponseWriter) (*Result, error) {
 	result := &Result{Subject: in.Subject, Claims: tx.Claims(), AuthTime: in.AuthTime, Steps: tx.stepResults(), Session: s, Ended: ended}
 	if s != nil {
 		result.AuthTime = s.AuthTime()
+		maps.Copy(result.Claims, bridge.Of(tx.flow.guard).HostClaims(s))
+		maps.DeleteFunc(result.Claims, func(_ string, v claim.Value) bool { return v == claim.Value{} })
 	}
 	result.SID = tx.sidOf(s, issued.App)
 	return result, nil
@@ -112,6 +115,8 @@ func (tx *Transaction) storeTTL() time.Duration { return tx.expires.Sub(tx.flow.
 // evidence sums up the steps that ran.
 func (tx *Transaction) evidence() (in lifecycle.SignIn, proofs []session.Proof, err error) {
 	in = lifecycle.SignIn{Subject: tx.Subject(), Browser: tx.flow.cookies.tracker(tx.r).browser}
+	resets := tx.flow.config.Policy.Purpose == kmsi.PasswordReset
+	checkedCredential := false
 	for _, at := range tx.plan.passed {
 		if at.ran == nil {
 			continue
@@ -119,7 +124,9 @@ func (tx *Transaction) evidence() (in lifecycle.SignIn, proofs []session.Proof, 
 		outcome, name := at.ran.outcome, at.step.Provider.Name()
 		namesUser := tx.flow.subjectOf(outcome) != ""
 		// A copy of the cookie must not outlive a check of credentials, even one that leaves no proof.
-		in.NewSecret = in.NewSecret || (namesUser && !at.step.Unattended) || tx.flow.config.Policy.Purpose == kmsi.PasswordReset
+		resets = resets || at.step.ResetsPassword
+		checkedCredential = checkedCredential || (namesUser && !at.step.Unattended) || outcome.Upstream != nil
+		in.NewSecret = in.NewSecret || (namesUser && !at.step.Unattended) || resets
 		// A step-up keeps the user's choice, unless it is a sign-in form itself.
 		in.Remember = in.Remember || (outcome.Remember && (tx.base == nil || namesUser))
 		in.Federated = in.Federated || outcome.Upstream != nil
@@ -138,6 +145,11 @@ func (tx *Transaction) evidence() (in lifecycle.SignIn, proofs []session.Proof, 
 			return in, nil, fmt.Errorf("step %q: %w", at.step.ID, err)
 		}
 		proofs = merge(proofs, session.Proof{Provider: name, Step: at.step.ID, At: at.ran.at, Claims: kept.Claims, Upstream: kept.Upstream})
+	}
+	in.Began = in.FirstProof
+	if resets && checkedCredential {
+		sum := sha256.Sum256([]byte(tx.token))
+		in.Reset = string(sum[:16])
 	}
 	return in, tx.keepReused(proofs), nil
 }

@@ -30,6 +30,10 @@ type Step struct {
 	// Unattended says that the step needs no user, and that the host does it
 	// within the request in which it comes up. A Passive request allows it.
 	Unattended bool
+	// ResetsPassword says that the user chooses a new password in this step, as after
+	// "forgot password" inside a sign-in. If it runs, the transaction is a password reset,
+	// as it is under a policy whose Purpose is PasswordReset.
+	ResetsPassword bool
 
 	// When, if set, is called once the earlier steps are met. If it returns false, this
 	// step is not needed. It must not change the claims or depend on anything else. Of a
@@ -112,8 +116,8 @@ func (s Step) validate() error {
 		return errors.New("Step.OneOf and Step.Sequence exclude each other")
 	case s.ID == "" && len(s.OneOf)+len(s.Sequence) == 0 && !s.Final:
 		return errors.New("Step.ID is empty")
-	case !s.plain() && (s.Provider != nil || s.Outputs != nil || s.MaxAge != 0 || s.Unattended):
-		return errors.New("only a plain step with an ID takes Provider, Outputs, MaxAge and Unattended")
+	case !s.plain() && (s.Provider != nil || s.Outputs != nil || s.MaxAge != 0 || s.Unattended || s.ResetsPassword):
+		return errors.New("only a plain step with an ID takes Provider, Outputs, MaxAge, Unattended and ResetsPassword")
 	case unnamed(s.Provider):
 		return errors.New("the name of Step.Provider is empty")
 	}

@@ -15,6 +15,7 @@ import (
 	"github.com/lanyard/lanyard/internal/testsupport/webtest"
 	"github.com/lanyard/lanyard/provider"
 	"github.com/lanyard/lanyard/session"
+	"github.com/lanyard/lanyard/session/event"
 )
 
 // A trial is one request of a sign-in with one store failure in it.
@@ -39,7 +40,7 @@ func TestSweep(t *testing.T) {
 		"Complete after a large outcome": sweepAfterLargeOutcome,
 		"first sign-in":                  sweepFirstSignIn, "silent sign-in": sweepSilent, "step-up": sweepStepUp,
 		"signing in again": sweepAgain, "another user": sweepAnotherUser, "Suppressed": sweepSuppressed,
-		"revoked proofs": sweepRevokedProofs, "Flow.Require": sweepFlowRequire,
+		"revoked proofs": sweepRevokedProofs, "Flow.Require": sweepFlowRequire, "password reset": sweepReset,
 	} {
 		t.Run(name, func(t *testing.T) {
 			n := sweep.Run(t, func(t *testing.T, fault *sweep.Fault) {
@@ -240,5 +241,22 @@ func sweepFlowRequire(c *trial) {
 	})
 	require.NoError(c.t, tab.err)
 	c.Advance(lifetime * 3 / 4)
-	shop(c.t, c.b, c.basic).done()
+	if shop(c.t, c.b, c.basic).result == nil {
+		assert.Positive(c.t, c.Count(event.Failure, ""), "a roll was lost in silence")
+	}
+}
+
+func sweepReset(c *trial) {
+	own := c.signIn()
+	elsewhere := shop(c.t, webtest.NewBrowser(c.t), c.basic).password("user1").done().SID
+	reset := resetFlow(c.t, c.world, session.Tenant, always("mail"), always("new password"))
+	c.startAfresh = func() *tab {
+		return open(c.t, c.b, reset, provider.Request{App: "shop", Fresh: true}).do("mail", as("user1"))
+	}
+	tab := c.startAfresh()
+	c.Advance(time.Minute)
+	c.finish(tab, "new password", provider.Outcome{}, func(*provider.Result) {
+		c.requireEnded(own)
+		c.requireEnded(elsewhere)
+	})
 }

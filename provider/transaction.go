@@ -6,6 +6,7 @@ import (
 	"maps"
 	"net/http"
 	"slices"
+	"time"
 
 	"github.com/lanyard/lanyard/cookie"
 	"github.com/lanyard/lanyard/session"
@@ -18,6 +19,9 @@ import (
 type Transaction struct {
 	flow *Flow
 	r    *http.Request
+	// arrived dates the steps that this request reports. A credential counts from then, so
+	// that a revocation is not missed while the host checks it.
+	arrived time.Time
 	progress
 	// slot is nil until the transaction has had to wait for the user.
 	slot *cookie.Raw
@@ -117,7 +121,7 @@ func (tx *Transaction) advance(id string, outcome Outcome) error {
 	if err != nil {
 		return err
 	}
-	done := performed{place: step.place, at: tx.flow.now(), outcome: outcome}
+	done := performed{place: step.place, at: tx.arrived, outcome: outcome}
 
 	named := tx.flow.subjectOf(outcome)
 	switch {

@@ -7,7 +7,6 @@ import (
 	"net/http"
 	"net/url"
 	"path"
-	"slices"
 	"strings"
 
 	"github.com/lanyard/lanyard/internal/dbsc"
@@ -90,7 +89,7 @@ func (m *Manager) registerKey(w http.ResponseWriter, r *http.Request) error {
 	}
 	session := offer.Detail
 	// Under a stricter SameSite, a sign-in that another site started registers without cookies.
-	if m.jar.SameSite() == http.SameSiteNoneMode && !m.carriesCookieOf(r, session) {
+	if m.jar.SameSite() == http.SameSiteNoneMode && !lifecycle.Carries(m.browser(nil, r), session) {
 		return &bindingRefusal{errOtherBrowser, event.Forged, session}
 	}
 	if err := m.life.Bind(r.Context(), session, offer.Binding, string(key)); errors.Is(err, ErrNoSession) {
@@ -99,15 +98,6 @@ func (m *Manager) registerKey(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	return m.grantBoundCookie(w, r, offer.Binding)
-}
-
-func (m *Manager) carriesCookieOf(r *http.Request, session string) bool {
-	return slices.ContainsFunc(m.browser(nil, r).Cookies(), func(c lifecycle.Cookie) bool {
-		return slices.ContainsFunc(c.Values(), func(v lifecycle.Value) bool {
-			id, _, _ := record.DecodeTicket(v.Data)
-			return string(id) == session
-		})
-	})
 }
 
 // refreshBoundCookie needs no cookie, as a refresh that another site caused may have
@@ -152,7 +142,7 @@ func (m *Manager) signedAfresh(r *http.Request, s *record.Session) (bool, error)
 		return false, nil
 	}
 	// The marker outlives the challenge by three minutes, for servers whose clocks are behind.
-	return m.life.Keeper.Once(r.Context(), challengeMarker, challenge.Detail, keeper.MinTTL)
+	return m.life.Markers.Once(r.Context(), challengeMarker, challenge.Detail, keeper.MinTTL)
 }
 
 func (c *Config) validateBinding() error {

@@ -12,8 +12,6 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/lanyard/lanyard/cookie"
-	"github.com/lanyard/lanyard/internal/bridge"
-	"github.com/lanyard/lanyard/internal/lifecycle"
 	"github.com/lanyard/lanyard/internal/testsupport/devicetest"
 	"github.com/lanyard/lanyard/internal/testsupport/webtest"
 	"github.com/lanyard/lanyard/session"
@@ -177,26 +175,6 @@ func TestSignInsThatRaceBindSideBySide(t *testing.T) {
 	w.Advance(time.Minute)
 	assert.True(t, isBound(t, b, guards[0]))
 	assert.True(t, isBound(t, b, guards[1]))
-}
-
-func TestALinkedSessionDoesNotRevealABoundOne(t *testing.T) {
-	w := devicetest.NewWorld(t)
-	g := guard(t, w, rolling())
-	finishTab := func(b *browser) (offer string) {
-		return devicetest.Offer(b.Do(func(rw http.ResponseWriter, r *http.Request) {
-			_, _, err := bridge.Of(g).Commit(rw, r, nil, lifecycle.SignIn{Subject: "user1", AuthTime: w.Now(), Browser: "same"}, nil, session.App{})
-			require.NoError(t, err)
-		}).Header())
-	}
-	loser, winner := webtest.NewBrowser(t), devicetest.New(t, w, webtest.NewBrowser(t))
-	finishTab(loser)
-	require.Equal(t, http.StatusOK, winner.Register(t.Context(), finishTab(winner.Browser)))
-	w.Advance(time.Minute)
-	for b, want := range map[*browser]int{loser: 1, winner.Browser: 2} {
-		held, err := w.Sessions(b.Request())
-		require.NoError(t, err)
-		assert.Len(t, held, want)
-	}
 }
 
 func TestARegistrationBindsNoOtherSession(t *testing.T) {

@@ -55,52 +55,45 @@ func (m *Manager) dropBoundCookies(w http.ResponseWriter, r *http.Request, ended
 	}
 }
 
-func (x *exchange) Shows(binding string, now time.Time) bool {
-	t, ok := readToken(x.m.bound.Instance(binding), x.r, record.BoundCookie, now)
-	return ok && t.Binding == binding
+func (x *exchange) Shows(binding string, at time.Time) bool {
+	return binding != "" && readBoundCookie(x.m.bound.Instance(binding), x.r, at) == binding
 }
 
-func (x *exchange) Bindings(now time.Time) (ids []string) {
+func (x *exchange) Bindings(at time.Time) (ids []string) {
 	for _, c := range x.m.bound.Instances(x.r) {
-		if t, ok := readToken(c, x.r, record.BoundCookie, now); ok {
-			ids = append(ids, t.Binding)
+		if id := readBoundCookie(c, x.r, at); id != "" {
+			ids = append(ids, id)
 		}
 	}
 	return ids
 }
 
-func readToken(c *cookie.Raw, r *http.Request, kind record.TokenKind, now time.Time) (t record.Token, ok bool) {
-	err := c.Read(r, func(v cookie.Value) bool {
-		t, ok = record.DecodeToken(v.Data)
-		return ok && t.Kind == kind && now.Before(t.Expires)
+// readBoundCookie returns the binding that c proves at the given time, or "".
+func readBoundCookie(c *cookie.Raw, r *http.Request, at time.Time) (binding string) {
+	_ = c.Read(r, func(v cookie.Value) bool {
+		t, ok := decodeToken(v, record.BoundCookie, at)
+		if ok {
+			binding = t.Binding
+		}
+		return ok
 	})
-	return t, err == nil
+	return binding
 }
 
-// sealChallenge returns the value that a cookie named m.bound would have. No such cookie
-// is ever set, and the value opens under no other name.
+func decodeToken(v cookie.Value, kind record.TokenKind, at time.Time) (record.Token, bool) {
+	t, ok := record.DecodeToken(v.Data)
+	return t, ok && t.Kind == kind && at.Before(t.Expires)
+}
+
 func (m *Manager) sealChallenge(kind record.TokenKind, binding, detail string) (string, error) {
 	token := record.Token{Kind: kind, Binding: binding, Detail: detail, Expires: m.config.Now().Add(challengeLife)}
-	w := unsentResponse{header: http.Header{}}
-	if err := m.bound.Write(w, new(http.Request), token.Encode(), 0); err != nil {
-		return "", err
-	}
-	c, err := http.ParseSetCookie(w.Header().Get("Set-Cookie"))
-	if err != nil {
-		return "", err
-	}
-	return c.Value, nil
+	return m.bound.Seal(token.Encode())
 }
 
 func (m *Manager) openChallenge(kind record.TokenKind, text string) (record.Token, bool) {
-	r := &http.Request{Header: http.Header{"Cookie": {m.bound.Name() + "=" + text}}}
-	return readToken(m.bound, r, kind, m.config.Now())
+	v, err := m.bound.Open(text)
+	if err != nil {
+		return record.Token{}, false
+	}
+	return decodeToken(v, kind, m.config.Now())
 }
-
-// An unsentResponse only collects headers.
-type unsentResponse struct {
-	http.ResponseWriter
-	header http.Header
-}
-
-func (w unsentResponse) Header() http.Header { return w.header }

@@ -9,6 +9,7 @@ import (
 	"github.com/lanyard/lanyard/internal/lifecycle"
 	"github.com/lanyard/lanyard/internal/outbox"
 	"github.com/lanyard/lanyard/internal/record"
+	"github.com/lanyard/lanyard/session/claim"
 	"github.com/lanyard/lanyard/session/event"
 )
 
@@ -39,23 +40,21 @@ func (b forProvider) Require(accept func(*Session) bool, deny http.Handler) func
 	return b.g.require(accept, deny)
 }
 
-func (b forProvider) Commit(w http.ResponseWriter, r *http.Request, base *Session, in lifecycle.SignIn, proofs []Proof, app App) (s *Session, ended []*Session, err error) {
+func (b forProvider) Commit(
+	w http.ResponseWriter, r *http.Request, base *Session, in lifecycle.SignIn, proofs []Proof, app App,
+) (s *Session, ended []*Session, err error) {
 	in.App = record.App{ID: app.ID, Protocol: int(app.Protocol), NameID: record.NameID(app.NameID)}
-	switch in.Proofs, err = packProofs(proofs); {
-	case err != nil:
+	in.Proofs, err = packProofs(proofs)
+	if err != nil {
 		return nil, nil, err
-	case b.g.policy.Scope == Suppressed:
-		return nil, nil, b.g.life.CheckCutoff(r.Context(), in)
-	case base == nil:
-		in.OfferBinding = b.g.m.config.DeviceBindingPath != ""
-		return b.g.start(w, r, in)
 	}
-	s, err = b.g.m.heldSession(b.g.life.Reuse(r.Context(), b.g.cookieOf(w, r), base.held, in))
-	return s, nil, err
+	return b.g.signIn(w, r, base, in)
 }
 
+func (forProvider) HostClaims(s *Session) claim.Set { return s.held.HostClaims }
+
 func (b forLogout) Endable(r *http.Request) ([]*Session, error) {
-	return b.m.snapshots(b.m.life.Sessions(r.Context(), b.m.browser(nil, r), true))
+	return b.m.snapshots(b.m.life.Endable(r.Context(), b.m.browser(nil, r)))
 }
 
 func (b forLogout) JustEnded(r *http.Request) ([]*Session, error) {

@@ -42,6 +42,17 @@ func (x *exchange) Cookies() (cookies []lifecycle.Cookie) {
 	return append(cookies, x)
 }
 
+func (x *exchange) SignOutCookies() (cookies []lifecycle.Cookie) {
+	for _, c := range x.m.signOutCookie.Instances(x.r) {
+		cookies = append(cookies, &exchange{m: x.m, cookie: c, w: x.w, r: x.r})
+	}
+	return cookies
+}
+
+func (x *exchange) SignOutCookie(id string) lifecycle.Cookie {
+	return &exchange{m: x.m, cookie: x.m.signOutCookie.Instance(id), w: x.w, r: x.r}
+}
+
 func (x *exchange) Name() string { return x.cookie.Name() }
 func (x *exchange) Delete()      { x.cookie.Delete(x.w, x.r) }
 func (x *exchange) Revert()      { x.cookie.Revert(x.w) }
@@ -93,6 +104,11 @@ func placements(o cookie.Options) (now, unrecorded record.Placement) {
 		return now, record.Placement{Domain: now.Domain, Path: now.Path}
 	}
 	return now, record.Placement{Path: "/"}
+}
+
+func (x *exchange) Sent() bool {
+	_, absent := readValues(x.cookie, x.r, nil)
+	return !absent
 }
 
 func (x *exchange) Values() []lifecycle.Value {

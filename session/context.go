@@ -3,48 +3,74 @@ package session
 import (
 	"context"
 	"iter"
+	"sync/atomic"
 	"time"
 )
 
-// A verdict is the context that the middleware hands on: what one Guard found.
-type verdict struct {
+// A passage is the context that the middleware hands on: what one Guard found.
+type passage struct {
 	context.Context //nolint:containedctx // It is a context itself.
 	guard           *Guard
 	// session is nil if the Guard found none.
 	session *Session
-	at      time.Time
+	arrived time.Time
+	// revoked is when the handler last revoked the user of session, if it has.
+	revoked atomic.Pointer[time.Time]
 }
 
-type verdictKey struct{}
+type passageKey struct{}
 
-func (v *verdict) Value(key any) any {
-	if _, ours := key.(verdictKey); ours {
-		return v
+func (p *passage) Value(key any) any {
+	if _, ours := key.(passageKey); ours {
+		return p
 	}
-	return v.Context.Value(key)
+	return p.Context.Value(key)
 }
 
-// verdicts yields those of the middleware that a request has passed, innermost first.
-func verdicts(ctx context.Context) iter.Seq[*verdict] {
-	return func(yield func(*verdict) bool) {
+// passages yields those of the middleware that a request has passed, innermost first.
+func passages(ctx context.Context) iter.Seq[*passage] {
+	return func(yield func(*passage) bool) {
 		for {
-			v, ok := ctx.Value(verdictKey{}).(*verdict)
-			if !ok || !yield(v) {
+			p, ok := ctx.Value(passageKey{}).(*passage)
+			if !ok || !yield(p) {
 				return
 			}
-			ctx = v.Context
+			ctx = p.Context
 		}
 	}
 }
 
 // passedWith returns the session with this id as the innermost middleware left it, or nil.
 func passedWith(ctx context.Context, id string) *Session {
-	for v := range verdicts(ctx) {
-		if v.session != nil && v.session.held.ID == id {
-			return v.session
+	for p := range passages(ctx) {
+		if p.session != nil && p.session.held.ID == id {
+			return p.session
 		}
 	}
 	return nil
+}
+
+// noteRevocation tells a request of this user's that it has itself revoked them.
+func noteRevocation(ctx context.Context, subject string, now time.Time) {
+	for p := range passages(ctx) {
+		if p.session != nil && p.session.Subject() == subject {
+			p.revoked.Store(&now)
+		}
+	}
+}
+
+// credentialTime returns when a request gave the credential that its handler has checked.
+// That is when it arrived, as far as middleware can tell, so that a revocation during the
+// check is not missed. But a user's own request may revoke them and then start afresh.
+func credentialTime(ctx context.Context, subject string, now time.Time) time.Time {
+	at := now
+	for p := range passages(ctx) {
+		if revoked := p.revoked.Load(); revoked != nil && p.session.Subject() == subject {
+			return *revoked
+		}
+		at = p.arrived
+	}
+	return at
 }
 
 // FromContext returns the session that the innermost [Guard.Require] or
@@ -54,8 +80,8 @@ func passedWith(ctx context.Context, id string) *Session {
 // another scope that has not met the outer one's steps, such as MFA. There, use
 // [Guard.FromContext] or provider.Flow.FromContext.
 func FromContext(ctx context.Context) (*Session, bool) {
-	if v, ok := ctx.Value(verdictKey{}).(*verdict); ok {
-		return v.session, v.session != nil
+	if p, ok := ctx.Value(passageKey{}).(*passage); ok {
+		return p.session, p.session != nil
 	}
 	return nil, false
 }
@@ -64,9 +90,9 @@ func FromContext(ctx context.Context) (*Session, bool) {
 // other middleware the request has passed. That includes the middleware of the Guards
 // that g.ForApp has returned.
 func (g *Guard) FromContext(ctx context.Context) (*Session, bool) {
-	for v := range verdicts(ctx) {
-		if v.guard.origin == g.origin && (g.life.ScopeKey == "" || g.life.ScopeKey == v.guard.life.ScopeKey) {
-			return v.session, v.session != nil
+	for p := range passages(ctx) {
+		if p.guard.origin == g.origin && (g.life.ScopeKey == "" || g.life.ScopeKey == p.guard.life.ScopeKey) {
+			return p.session, p.session != nil
 		}
 	}
 	return nil, false

@@ -38,7 +38,7 @@ var (
 	errNoSession, errStore, errNeedsStore = keeper.ErrNoSession, keeper.ErrStore, keeper.ErrNeedsStore
 	errAbsent, errExpired                 = keeper.ErrAbsent, keeper.ErrExpired
 	errEnded, errUnreadable               = keeper.ErrEnded, keeper.ErrUnreadable
-	errUnbound                            = keeper.ErrUnbound
+	errUnbound, errReadOnly               = keeper.ErrUnbound, keeper.ErrReadOnly
 	errNotFound, errConflict              = keeper.ErrNotFound, keeper.ErrConflict
 )
 

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"encoding/binary"
+	"fmt"
 	"hash/crc32"
 	"net/http"
 	"slices"
@@ -68,7 +69,7 @@ func TestStoreFailureIsNeitherSignedInNorOut(t *testing.T) {
 	w := webtest.NewWorld(t, false)
 	g := guard(t, w, rolling())
 	b := signedIn(t, g, true)
-	w.Advance(time.Minute)
+	w.Advance(day) // A renewal is due, which is more than a plain roll.
 	for _, method := range []string{"Swap", "Get"} {
 		w.Store.FailOn(method)
 		response := visit(b, g)
@@ -83,12 +84,13 @@ func TestStoreFailureIsNeitherSignedInNorOut(t *testing.T) {
 	require.ErrorIs(t, err, webtest.ErrDown)
 	require.NotErrorIs(t, err, session.ErrNoSession)
 	assert.Equal(t, 8, w.Count(event.Failure, ""))
+	_, err = w.Sessions(b.Request())
+	require.ErrorIs(t, err, session.ErrStore)
 
 	w.Store.FailOn("Find")
 	_, errList := w.List(t.Context(), "user1")
 	_, errLive := w.Live(t.Context(), "sid")
-	_, errHeld := w.Sessions(b.Request())
-	for _, err := range []error{errList, errLive, errHeld, w.RevokeAll(t.Context(), "user1")} {
+	for _, err := range []error{errList, errLive, w.RevokeAll(t.Context(), "user1")} {
 		require.ErrorIs(t, err, session.ErrStore)
 	}
 	w.Store.FailOn()
@@ -101,7 +103,7 @@ func TestSlowStoreFailsInTime(t *testing.T) {
 		g := guard(t, w, rolling())
 		b := signedIn(t, g, false)
 		w.Advance(time.Minute)
-		for _, slow := range []string{"Get", "Swap"} {
+		for slow, want := range map[string]int{"Get": http.StatusServiceUnavailable, "Swap": http.StatusOK} {
 			w.Store.Before = func(ctx context.Context, method, _ string) error {
 				if method == slow {
 					<-ctx.Done()
@@ -111,7 +113,7 @@ func TestSlowStoreFailsInTime(t *testing.T) {
 			began := time.Now()
 			var requests sync.WaitGroup
 			for range 5 {
-				requests.Go(func() { assert.Equal(t, http.StatusServiceUnavailable, b.Send(protected(g)).Code) })
+				requests.Go(func() { assert.Equal(t, want, b.Send(protected(g)).Code) })
 			}
 			requests.Wait()
 			assert.Equal(t, 5*time.Second, time.Since(began))
@@ -213,4 +215,49 @@ func TestEventsHoldNoSecret(t *testing.T) {
 			{Kind: event.Refuse, Reason: event.Absent, Tenant: "acme", Policy: "rolling", App: "shop"},
 		}, w.Events())
 	})
+}
+
+func TestRollThatCannotBeWritten(t *testing.T) {
+	full := func(context.Context, string, string) error { return webtest.ErrDown }
+	for name, tc := range map[string]struct {
+		policy session.Policy
+		wait   time.Duration
+		// swap is what the store answers to a swap, if not that it is down.
+		swap func(*world) error
+		want int
+	}{
+		"a plain roll": {policy: rolling(), wait: time.Hour, want: http.StatusOK},
+		"a renewal":    {policy: rolling(), wait: day, want: http.StatusServiceUnavailable},
+		"a downgrade":  {policy: session.Policy{ID: "plain"}, wait: time.Hour, want: http.StatusServiceUnavailable},
+		"a replica": {
+			policy: rolling(), wait: time.Hour, want: http.StatusServiceUnavailable,
+			swap: func(*world) error { return fmt.Errorf("mystore: %w", session.ErrReadOnly) },
+		},
+		"a changed record": {
+			policy: rolling(), wait: time.Hour, want: http.StatusServiceUnavailable,
+			swap: func(w *world) error {
+				w.Store.Before = full
+				return session.ErrConflict
+			},
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			w := webtest.NewWorld(t, false)
+			b := signedIn(t, guard(t, w, rolling()), true)
+			w.Advance(tc.wait)
+			w.Store.FailOn("Swap")
+			if tc.swap != nil {
+				w.Store.Before = func(_ context.Context, method, _ string) error {
+					if method != "Swap" {
+						return nil
+					}
+					return tc.swap(w)
+				}
+			}
+			response := visit(b, guard(t, w, tc.policy))
+			assert.Equal(t, tc.want, response.Code)
+			assert.Empty(t, response.Header()["Set-Cookie"])
+			assert.Equal(t, 1, w.Count(event.Failure, ""))
+		})
+	}
 }

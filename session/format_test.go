@@ -91,7 +91,7 @@ func TestKeysAndIndexesOfVersion1(t *testing.T) {
 		return len(sessions)
 	}
 	assert.Equal(t, 1, count(w.List(ctx, "user1")))
-	assert.Equal(t, 2, count(w.Sessions(webtest.WithCookies(file.Cookies[0].Header))), "the family")
+	assert.Equal(t, 2, count(stage.Endable(webtest.WithCookies(file.Cookies[0].Header))), "the family")
 	assert.Equal(t, 1, count(stage.ByUpstream(ctx, "https://idp.example", "up-sid", "")))
 	assert.Equal(t, 1, count(stage.ByUpstream(ctx, "https://idp.example", "", "u-1")))
 	assert.Equal(t, 1, count(stage.EndedByUpstream(ctx, "https://idp.example", "up-sid")))

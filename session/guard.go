@@ -41,23 +41,27 @@ func (m *Manager) Guard(p Policy) (*Guard, error) {
 	} else if p.RequireDeviceBinding && m.config.DeviceBindingPath == "" {
 		return nil, fmt.Errorf("session: policy %q has RequireDeviceBinding, so set Config.DeviceBindingPath", p.ID)
 	}
-	g := (&Guard{m: m, policy: p.withDefaults()}).ForApp("")
+	p = p.withDefaults()
+	life := lifecycle.Guard{Manager: m.life, Policies: [1]*rules.Policy{p.rules()}, Scope: int(p.Scope)}
+	g := (&Guard{m: m, policy: p, life: life}).ForApp("")
 	g.origin = g
-	m.life.Register(g.life.Policy, g.life.Scope)
+	m.life.Register(life.Policy(), life.Scope)
 	return g, nil
 }
 
 // ForApp returns a Guard for one app. Under the Application scope that selects
 // the app's session; under the others it only names the app in events.
 func (g *Guard) ForApp(id string) *Guard {
-	p := g.policy
-	next := &Guard{m: g.m, origin: g.origin, policy: p, cookie: g.m.sso, life: lifecycle.Guard{Manager: g.m.life, Policy: p.rules(), Scope: int(p.Scope), App: id}}
+	next := &Guard{m: g.m, origin: g.origin, policy: g.policy, cookie: g.m.sso, life: g.life}
 	next.guardLink = bridge.To[bridge.Guard[*Session, Proof, App]](forProvider{next})
-	switch p.Scope {
+	next.life.App = id
+	switch g.policy.Scope {
 	case Application:
-		next.life.ScopeKey, next.cookie = id, g.m.sso.Instance("app:"+id)
+		next.life.ScopeKey = id
+		next.cookie = g.m.sso.Instance("app:" + id)
 	case PerPolicy:
-		next.life.ScopeKey, next.cookie = p.ID, g.m.sso.Instance("policy:"+p.ID)
+		next.life.ScopeKey = g.policy.ID
+		next.cookie = g.m.sso.Instance("policy:" + g.policy.ID)
 	}
 	return next
 }
@@ -84,7 +88,7 @@ func (g *Guard) Expires(s *Session) time.Time {
 	if !g.life.Owns(s.held.Session) {
 		return time.Time{}
 	}
-	return rules.ExpiresUnder(s.held.Session, &g.life.Policy)
+	return rules.ExpiresUnder(s.held.Session, g.life.Policy())
 }
 
 // Watch returns a context for a stream, such as a WebSocket, that is cancelled when s
@@ -97,8 +101,9 @@ func (g *Guard) Expires(s *Session) time.Time {
 //
 // A change of claims cancels nothing, so look the session up again where a role matters.
 //
-// The delay is at most Config.WatchInterval and one read. All streams of a session share
-// that read, and none extends the session. The only error is [ErrNeedsStore].
+// Watch reads the session at once, so s may be old. After that the delay is at most
+// Config.WatchInterval and one read. All streams of a session share that read, and none
+// extends the session. The only error is [ErrNeedsStore].
 func (g *Guard) Watch(ctx context.Context, s *Session) (context.Context, context.CancelFunc, error) {
 	if !g.life.Keeper.HasStore() {
 		return nil, nil, ErrNeedsStore
@@ -117,10 +122,10 @@ func (g *Guard) RenewSecret(w http.ResponseWriter, r *http.Request) error {
 		return ErrNeedsStore
 	}
 	s, err := g.Load(r)
-	if err == nil {
-		_, err = g.life.RenewSecret(r.Context(), g.cookieOf(w, r), s.held)
+	if err != nil {
+		return err
 	}
-	return err
+	return g.life.RenewSecret(r.Context(), g.cookieOf(w, r), s.held)
 }
 
 func (g *Guard) load(r *http.Request) (lifecycle.Held, error) {
@@ -128,7 +133,13 @@ func (g *Guard) load(r *http.Request) (lifecycle.Held, error) {
 	if absent {
 		return lifecycle.Held{}, ErrAbsent
 	}
-	return g.life.Load(r.Context(), g.cookieOf(nil, r), values, new(record.Session), g.m.config.Now())
+	at, err := g.life.Moment(r.Context())
+	if err != nil {
+		return lifecycle.Held{}, err
+	}
+	h := lifecycle.Held{Session: new(record.Session)}
+	err = g.life.Load(r.Context(), g.cookieOf(nil, r), values, &h, at)
+	return h, err
 }
 
 func (g *Guard) readValues(r *http.Request, into []lifecycle.Value) (_ []lifecycle.Value, absent bool) {
@@ -142,7 +153,10 @@ func (g *Guard) readValues(r *http.Request, into []lifecycle.Value) (_ []lifecyc
 func (g *Guard) refusal(h lifecycle.Held, err error) event.Event {
 	e := event.Event{Kind: event.Refuse, Reason: reasonOf(err), Policy: g.policy.ID, App: g.life.App}
 	if h.Session != nil {
-		e.Session, e.Cause = h.ID, h.Cause()
+		e.Session = h.ID
+	}
+	if h.Session != nil && e.Reason == event.Ended {
+		e.Cause = h.Cause()
 	}
 	return e
 }

@@ -145,7 +145,7 @@ func TestLostSecretRaisesNoAlarm(t *testing.T) {
 }
 
 func TestStreamThatAsksAnotherGuardIsNoThief(t *testing.T) {
-	for renewals, want := range map[int]string{1: "user1", 3: ""} {
+	for _, renewals := range []int{1, 3} {
 		for _, outerPasses := range []bool{false, true} {
 			w := webtest.NewWorld(t, false)
 			outer, own := guard(t, w, rolling()), guard(t, w, session.Policy{ID: "own", Scope: session.PerPolicy, KMSI: kmsi.Days(30)})
@@ -162,7 +162,7 @@ func TestStreamThatAsksAnotherGuardIsNoThief(t *testing.T) {
 				w.Advance(time.Minute)
 				_, err := w.Sessions(r)
 				require.NoError(t, err)
-				assert.Equal(t, want, who(r, own))
+				assert.Equal(t, "user1", who(r, own))
 			})).ServeHTTP)
 			assert.Zero(t, w.Count(event.End, event.Theft))
 

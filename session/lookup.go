@@ -2,36 +2,41 @@ package session
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
-	"github.com/lanyard/lanyard/internal/record"
+	"github.com/lanyard/lanyard/internal/lifecycle"
+	"github.com/lanyard/lanyard/internal/rules"
 	"github.com/lanyard/lanyard/session/event"
 )
 
 // A NoSessionError says why and when a session that was looked up stopped being live.
-// It wraps [ErrExpired] or [ErrEnded].
+// It wraps [ErrExpired], [ErrEnded] or [ErrUnbound].
 type NoSessionError struct {
 	// ID and Subject are the session's.
 	ID, Subject string
-	// Reason is event.Expired, or one of the Reasons of event.End. It is empty if a
-	// server with Lanyard's first release ended the session.
+	// Reason is event.Expired, event.Unbound, or one of the Reasons of event.End. It is
+	// empty if a server with Lanyard's first release ended the session.
 	Reason event.Reason
 	At     time.Time
 }
 
 func (e *NoSessionError) Error() string {
 	text := fmt.Sprintf("%v at %s", e.Unwrap(), e.At.Format(time.RFC3339))
-	if e.Reason != "" && e.Reason != event.Expired {
+	if e.Reason != "" && e.Reason != event.Expired && e.Reason != event.Unbound {
 		text += fmt.Sprintf(" (%s)", e.Reason)
 	}
 	return text
 }
 
-// Unwrap returns [ErrExpired] or [ErrEnded].
+// Unwrap returns [ErrExpired], [ErrEnded] or [ErrUnbound].
 func (e *NoSessionError) Unwrap() error {
-	if e.Reason == event.Expired {
+	switch e.Reason {
+	case event.Expired:
 		return ErrExpired
+	case event.Unbound:
+		return ErrUnbound
 	}
 	return ErrEnded
 }
@@ -42,34 +47,65 @@ func (e *NoSessionError) Unwrap() error {
 // For Config.AppRetention after a session has ended or expired, the error is a
 // [*NoSessionError]. After that, and for an id that never was, it is [ErrAbsent].
 func (m *Manager) Lookup(ctx context.Context, id string) (*Session, error) {
-	return m.liveSession(m.life.Lookup(ctx, id))
+	s, err := m.life.Lookup(ctx, id)
+	if err != nil {
+		return nil, err
+	}
+	return m.liveSession(m.life.Judge(ctx, s, rules.Shown{}))
 }
 
 // LookupSID is [Manager.Lookup] for the session that gave an app this sid.
 func (m *Manager) LookupSID(ctx context.Context, sid string) (*Session, error) {
-	s, _, err := m.life.LookupSID(ctx, sid)
-	return m.liveSession(s, err)
+	return m.lookupSID(ctx, sid, rules.Shown{})
+}
+
+func (m *Manager) lookupSID(ctx context.Context, sid string, shown rules.Shown) (*Session, error) {
+	s, err := m.life.LookupSID(ctx, sid)
+	if err != nil {
+		return nil, err
+	}
+	return m.liveSession(m.life.JudgeSID(ctx, s, shown))
 }
 
 // Live reports whether [Manager.LookupSID] would find a session. For a refresh token
 // ask [Manager.CheckToken] instead, since a sid is live again once its user has signed
 // in again.
 func (m *Manager) Live(ctx context.Context, sid string) (bool, error) {
-	return m.life.Live(ctx, sid)
+	_, err := m.LookupSID(ctx, sid)
+	if errors.Is(err, ErrNoSession) {
+		return false, nil
+	}
+	return err == nil, err
 }
 
 // CheckToken is [Manager.LookupSID] for a token with this sid that was issued at the
 // given time, such as a refresh token. If the session has expired since then, the token
 // stays expired even after the user has signed in again.
 //
-// A token with offline_access may outlive [ErrExpired], but not [ErrEnded].
+// A token with offline_access may outlive [ErrExpired] and [ErrAbsent], unless
+// [Manager.RevokedSince] says otherwise. It must not outlive any other error.
 func (m *Manager) CheckToken(ctx context.Context, sid string, issued time.Time) (*Session, error) {
-	found, lastExpiry, err := m.life.LookupSID(ctx, sid)
-	s, err := m.liveSession(found, err)
-	if err == nil && issued.Before(lastExpiry) {
-		return nil, &NoSessionError{ID: s.ID(), Subject: s.Subject(), Reason: event.Expired, At: lastExpiry}
+	return m.lookupSID(ctx, sid, rules.Shown{Kind: rules.Token, At: issued})
+}
+
+// RevokedSince reports whether the user has been revoked since the given time, by
+// [Manager.RevokeAll], a password reset or Config.RevokedBefore. Ask it for a token that
+// has outlived its session, with the time at which the token was issued.
+//
+// It needs Config.OfflineTokenLifetime, and reports true for a time that is longer ago
+// than that. With an error it reports true as well.
+func (m *Manager) RevokedSince(ctx context.Context, subject string, since time.Time) (bool, error) {
+	switch {
+	case m.config.CookieOnly:
+		return true, ErrNeedsStore
+	case m.config.OfflineTokenLifetime == 0:
+		return true, errors.New("session: RevokedSince needs Config.OfflineTokenLifetime")
+	case subject == "":
+		return true, lifecycle.ErrNoSubject
+	case m.config.Now().Sub(since) >= m.config.OfflineTokenLifetime:
+		return true, nil
 	}
-	return s, err
+	return m.life.RevokedSince(ctx, subject, since)
 }
 
 // Extend counts something that came without a cookie, such as a token refresh, as a use
@@ -79,12 +115,13 @@ func (m *Manager) Extend(ctx context.Context, s *Session) error {
 	return m.life.Extend(ctx, s.ID())
 }
 
-func (m *Manager) liveSession(s *record.Session, err error) (*Session, error) {
+func (m *Manager) liveSession(s lifecycle.Judged, err error) (*Session, error) {
 	if err != nil {
 		return nil, err
 	}
-	if over, reason, at := m.life.Over(s, m.config.Now()); over {
-		return nil, &NoSessionError{ID: s.ID, Subject: s.Subject, Reason: reason, At: at}
+	if s.Reason != rules.Good {
+		reason := lifecycle.Cause(s.Session, s.Reason)
+		return nil, &NoSessionError{ID: s.SessionID(), Subject: s.Subject, Reason: reason, At: s.At}
 	}
-	return m.snapshot(m.life.AsOfToday(s)), nil
+	return m.judgedSnapshot(s), nil
 }

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"net/http"
 	"strings"
-	"sync"
 	"time"
 
 	"github.com/lanyard/lanyard/cookie"
@@ -22,6 +21,7 @@ const (
 	defaultStoreTimeout  = 5 * time.Second
 	defaultAppRetention  = 24 * time.Hour
 	longestAppRetention  = 400 * 24 * time.Hour
+	longestTokenLifetime = 3653 * 24 * time.Hour
 	defaultMaxPerBrowser = 16
 	mostPerBrowser       = 64
 	defaultWatchInterval = 5 * time.Second
@@ -50,6 +50,10 @@ type Config struct {
 	// up to 400 days. Until then its apps are told of a sign-out, and [Manager.Lookup]
 	// says what became of it. The default is 24 hours.
 	AppRetention time.Duration
+	// OfflineTokenLifetime is how long the host's tokens can outlive their session, as
+	// those with offline_access do: up to ten years. For that long [Manager.RevokedSince]
+	// can tell whether a user was revoked, and [Manager.CheckToken] that a session was ended.
+	OfflineTokenLifetime time.Duration
 	// MaxPerBrowser bounds a browser's sessions over all scopes: 1 to 64. When
 	// it signs in beyond this limit, its least recently used session ends. The
 	// default is 16.
@@ -57,10 +61,11 @@ type Config struct {
 	// MaxPerUser, if set, bounds a user's sessions. When the user signs in beyond
 	// this limit, their oldest session ends.
 	MaxPerUser int
-	// RevokedBefore, if set, ends every session whose user signed in before the time
-	// that it returns, once that time has come. It is called on each read, so keep the
-	// time in memory, and never move it back. The apps of such a session are told when
-	// its browser next comes, and only with a store.
+	// RevokedBefore, if set, signs everybody out: all that was proved or issued before the
+	// time that it returns is void, once that time has come. It is called on each read, so
+	// keep the time in memory. A time that has come is never taken back. It is kept in the
+	// store, or in cookie-only mode until the process ends. The apps of a session are told
+	// when its browser next comes, and only with a store.
 	RevokedBefore func() time.Time
 	// WatchInterval is how often [Guard.Watch] reads a session. The default is 5 seconds.
 	WatchInterval time.Duration
@@ -86,11 +91,12 @@ type Manager struct {
 	jar    *cookie.Jar
 	sso    *cookie.Raw
 	bound  *cookie.Raw
-	life   *lifecycle.Manager
+	// signOutCookie can end a session whose own cookie a late response has overwritten.
+	signOutCookie *cookie.Raw
+	life          *lifecycle.Manager
 	// cookieStem starts the names of all the Jar's cookies.
 	cookieStem string
-	// admitted is a set of admissions.
-	admitted sync.Map
+	firstSeen  firstSeen
 }
 
 // NewManager returns a Manager, or an error that names the wrong setting.
@@ -106,45 +112,61 @@ func NewManager(c Config) (*Manager, error) {
 	}
 
 	m := &Manager{config: c}
-	var err error
-	if m.jar, err = cookie.NewJar(cookie.Config{Keys: c.Keys, Tenant: c.Tenant, Options: c.Cookie, Now: c.Now}); err != nil {
+	if err := m.makeCookies(); err != nil {
 		return nil, err
 	}
-	if m.sso, err = m.jar.Raw("sso"); err != nil {
-		return nil, err
-	}
-	if m.bound, err = m.jar.Raw("bound"); err != nil {
-		return nil, err
-	}
-	k, emit := m.config.keeper(), m.config.emit
+	storage := keeper.New(m.config.storage())
 	m.life = &lifecycle.Manager{
-		Keeper: k, Outbox: outbox.New(k, c.Now), Now: c.Now, Emit: emit,
+		Storage: storage, Outbox: outbox.New(storage.Keeper, c.Now), Now: c.Now, Emit: m.config.emit,
 		AppRetention: c.AppRetention, MaxPerBrowser: c.MaxPerBrowser, MaxPerUser: c.MaxPerUser,
 		RevokedBefore: c.RevokedBefore, WatchInterval: cmp.Or(c.WatchInterval, defaultWatchInterval),
 	}
 	m.life.Placement, m.life.UnrecordedPlacement = placements(c.Cookie)
-	m.cookieStem = strings.TrimSuffix(m.sso.Name(), ".sso")
 	m.managerLink = bridge.To(&bridge.Manager[*Session]{
-		Markers: k, Attachments: k, Outbox: m.life.Outbox, SignOut: forLogout{m},
-		Now: c.Now, Emit: emit, HasStore: k.HasStore, Turn: new(requestCounter).next,
+		Markers: storage.Markers, Attachments: storage.Attachments, Outbox: m.life.Outbox, SignOut: forLogout{m},
+		Now: c.Now, Emit: m.config.emit, HasStore: storage.Keeper.HasStore, Turn: new(requestCounter).next,
+		Arrived: m.arrived,
 	})
 	return m, nil
 }
 
-// keeper makes the choice between a store and the cookie alone.
-func (c *Config) keeper() keeper.Keeper {
+func (m *Manager) makeCookies() (err error) {
+	c := &m.config
+	m.jar, err = cookie.NewJar(cookie.Config{Keys: c.Keys, Tenant: c.Tenant, Options: c.Cookie, Now: c.Now})
+	if err != nil {
+		return err
+	}
+	m.sso, err = m.jar.Raw("sso")
+	if err != nil {
+		return err
+	}
+	m.cookieStem = strings.TrimSuffix(m.sso.Name(), ".sso")
+	m.bound, err = m.jar.Raw("bound")
+	if err != nil {
+		return err
+	}
+	m.signOutCookie, err = m.jar.Raw("logout-session")
+	return err
+}
+
+// storage makes the choice between a store and the cookie alone.
+func (c *Config) storage() keeper.Config {
+	config := keeper.Config{
+		Tenant: c.Tenant, Timeout: c.StoreTimeout, Retention: c.AppRetention, TokenLifetime: c.OfflineTokenLifetime,
+		Now: c.Now, Emit: c.emit,
+	}
 	if c.CookieOnly {
-		return keeper.CookieOnly()
+		return config
 	}
 	if c.Store == nil {
 		c.Store = NewMemoryStore(c.Now)
 	}
-	config := keeper.Config{Store: storeAdapter{c.Store}, Tenant: c.Tenant, Timeout: c.StoreTimeout, Retention: c.AppRetention, Now: c.Now, Emit: c.emit}
+	config.Store = storeAdapter{c.Store}
 	config.CreateThenGet = bridge.StoreOf(c.Store).CreateThenGet
 	if memory, ok := c.Store.(*MemoryStore); ok {
 		config.Peek = memory.peek
 	}
-	return keeper.Stored(config)
+	return config
 }
 
 func (c *Config) validate() error {
@@ -153,6 +175,10 @@ func (c *Config) validate() error {
 		return errors.New("session: Config.CookieOnly and Config.Store exclude each other")
 	case c.CookieOnly && c.MaxPerUser != 0:
 		return fmt.Errorf("%w: Config.MaxPerUser", ErrNeedsStore)
+	case c.CookieOnly && c.OfflineTokenLifetime != 0:
+		return fmt.Errorf("%w: Config.OfflineTokenLifetime", ErrNeedsStore)
+	case c.OfflineTokenLifetime < 0 || c.OfflineTokenLifetime > longestTokenLifetime:
+		return fmt.Errorf("session: Config.OfflineTokenLifetime is %v, want 0 to ten years", c.OfflineTokenLifetime)
 	case c.StoreTimeout < 0:
 		return fmt.Errorf("session: Config.StoreTimeout is %v, want more than 0", c.StoreTimeout)
 	case c.WatchInterval < 0:

@@ -5,9 +5,11 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/lanyard/lanyard/internal/lifecycle"
 	"github.com/lanyard/lanyard/internal/record"
+	"github.com/lanyard/lanyard/internal/rules"
 )
 
 // Require returns middleware that lets a request pass only with a session, which
@@ -48,11 +50,28 @@ type middleware struct {
 	next, deny http.Handler
 }
 
-// A visit is all that a request with a cookie needs, in one allocation.
-type visit struct {
-	verdict  verdict
+// A pass is what the middleware hands on to a handler.
+type pass struct {
+	passage  passage
 	request  http.Request
 	response response
+}
+
+// serve runs next for a request in which the Guard has found s, which may be nil.
+func (p *pass) serve(next http.Handler, w http.ResponseWriter, r *http.Request, g *Guard, s *Session, now time.Time) {
+	p.passage.Context = r.Context()
+	p.passage.guard = g
+	p.passage.session = s
+	p.passage.arrived = now
+	p.request = *r.WithContext(&p.passage)
+	p.response.ResponseWriter = w
+	p.response.m = g.m
+	p.response.serve(next, &p.request)
+}
+
+// A visit is all that a request with a cookie needs, in one allocation.
+type visit struct {
+	pass
 	exchange exchange
 	session  Session
 	record   record.Session
@@ -62,45 +81,54 @@ func (m *middleware) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	g := m.guard
 	values, absent := g.readValues(r, make([]lifecycle.Value, 0, 1))
 	if absent {
-		m.refuse(w, r, lifecycle.Held{}, ErrAbsent)
+		m.refuse(w, r, lifecycle.Held{}, ErrAbsent, g.m.config.Now())
 		return
 	}
-	v, now := new(visit), g.m.config.Now()
+	v := new(visit)
 	v.exchange = exchange{m: g.m, cookie: g.cookie, w: w, r: r, inMiddleware: true}
-	s := &v.session
-	var err error
-	s.m = g.m
-	s.held, err = g.life.Load(r.Context(), &v.exchange, values, &v.record, now)
-	if err == nil && g.m.config.CookieOnly {
+	v.session.m = g.m
+	v.session.held.Session = &v.record
+	at, err := g.life.Moment(r.Context())
+	if err == nil {
+		err = m.admit(v, values, at)
+	}
+	if err != nil {
+		m.refuse(w, r, v.session.held, err, at.Now)
+		return
+	}
+	v.response.signedIn = true
+	if v.exchange.wasSet {
+		v.response.beforeSending = v.exchange.takeBackIfOutdated(v.session.held, false)
+	}
+	v.serve(m.next, w, r, g, &v.session, at.Now)
+}
+
+// admit finds the visit's session, and counts the visit as a use if one is required.
+func (m *middleware) admit(v *visit, values []lifecycle.Value, at rules.Moment) error {
+	g, s, ctx := m.guard, &v.session, v.exchange.r.Context()
+	if err := g.life.Load(ctx, &v.exchange, values, &s.held, at); err != nil {
+		return err
+	}
+	if g.m.config.CookieOnly {
 		// What an outer Guard has changed is in the response's cookie, not in the request's.
-		if outer := passedWith(r.Context(), s.held.ID); outer != nil {
+		if outer := passedWith(ctx, s.held.ID); outer != nil {
 			s.held = outer.held
 		}
 	}
-	if err == nil && m.accept != nil && !m.accept(s) {
-		err = errStepNeeded
+	if m.accept != nil && !m.accept(s) {
+		return errStepNeeded
 	}
-	if err == nil && m.required {
-		s.held, err = g.life.Use(r.Context(), &v.exchange, s.held, now)
+	if !m.required {
+		return nil
 	}
-	if err != nil {
-		m.refuse(w, r, s.held, err)
-		return
-	}
-
-	v.verdict = verdict{Context: r.Context(), guard: g, session: s, at: now}
-	v.request = *r.WithContext(&v.verdict)
-	v.response = response{ResponseWriter: w, m: g.m, signedIn: true}
-	if v.exchange.wasSet {
-		v.response.beforeSending = v.takeBackIfOutdated()
-	}
-	v.response.serve(m.next, &v.request)
+	return g.life.Use(ctx, &v.exchange, &s.held, at)
 }
 
-// takeBackIfOutdated keeps a slow response from sending a cookie that the browser has
-// replaced meanwhile. Leaving it out is always safe, as the next response makes up for it.
-func (v *visit) takeBackIfOutdated() func() {
-	x := &v.exchange
+// takeBackIfOutdated keeps a slow response from sending the cookie of h if the browser has
+// replaced that meanwhile. The function that it returns runs just before the headers go out.
+// If the store cannot tell, only a browser's first cookie is sent: the next response makes up
+// for any other.
+func (x *exchange) takeBackIfOutdated(h lifecycle.Held, first bool) func() {
 	lines := x.w.Header()["Set-Cookie"]
 	i := slices.IndexFunc(lines, func(line string) bool {
 		value, ours := strings.CutPrefix(line, x.Name()+"=")
@@ -112,13 +140,20 @@ func (v *visit) takeBackIfOutdated() func() {
 	line := lines[i]
 	return func() {
 		// If the line is gone, the handler has set or cleared the cookie itself.
-		if slices.Contains(x.w.Header()["Set-Cookie"], line) && !x.m.life.StillCurrent(x.r.Context(), v.session.held) {
+		if !slices.Contains(x.w.Header()["Set-Cookie"], line) {
+			return
+		}
+		current, err := x.m.life.StillCurrent(x.r.Context(), h)
+		if err != nil && first {
+			return
+		}
+		if !current {
 			x.Revert()
 		}
 	}
 }
 
-func (m *middleware) refuse(w http.ResponseWriter, r *http.Request, h lifecycle.Held, err error) {
+func (m *middleware) refuse(w http.ResponseWriter, r *http.Request, h lifecycle.Held, err error, now time.Time) {
 	if !errors.Is(err, ErrNoSession) {
 		fail(w, http.StatusServiceUnavailable)
 		return
@@ -127,11 +162,10 @@ func (m *middleware) refuse(w http.ResponseWriter, r *http.Request, h lifecycle.
 	if m.required || (!errors.Is(err, ErrAbsent) && !errors.Is(err, errStepNeeded)) {
 		m.guard.reportRefusal(r.Context(), h, err)
 	}
-	// This hides an outer Guard's session from FromContext, and dates the request's cookies.
-	if _, outer := r.Context().Value(verdictKey{}).(*verdict); outer || !errors.Is(err, ErrAbsent) {
-		r = r.WithContext(&verdict{Context: r.Context(), guard: m.guard, at: m.guard.m.config.Now()})
-	}
-	(&response{ResponseWriter: w, m: m.guard.m, signedIn: errors.Is(err, errStepNeeded)}).serve(m.deny, r)
+	// The context hides an outer Guard's session from FromContext, and dates the request.
+	p := new(pass)
+	p.response.signedIn = errors.Is(err, errStepNeeded)
+	p.serve(m.deny, w, r, m.guard, nil, now)
 }
 
 func fail(w http.ResponseWriter, status int) {

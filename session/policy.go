@@ -70,8 +70,8 @@ func (p Policy) withDefaults() Policy {
 	return p
 }
 
-func (p Policy) rules() rules.Policy {
-	return rules.Policy{
+func (p Policy) rules() *rules.Policy {
+	return &rules.Policy{
 		KMSI: p.KMSI, RequireBinding: p.RequireDeviceBinding,
 		Terms: record.Terms{Policy: p.ID, Absolute: p.Expiry == Absolute, Lifetime: p.Lifetime, MaxLifetime: p.MaxLifetime},
 	}

@@ -157,3 +157,17 @@ func TestNoFalseAlarm(t *testing.T) {
 		}
 	})
 }
+
+func TestExtendCostsNoRememberedCookie(t *testing.T) {
+	w := webtest.NewWorld(t, false)
+	g := guard(t, w, rolling())
+	b := signedIn(t, g, true)
+	s := loaded(t, b, g)
+	for _, away := range []time.Duration{day, 28 * day} {
+		w.Advance(away)
+		require.NoError(t, w.Extend(t.Context(), s))
+		cookies := visit(b, g).Result().Cookies()
+		require.Len(t, cookies, 1)
+		assert.Equal(t, w.RollingMaxAge(30), cookies[0].MaxAge)
+	}
+}

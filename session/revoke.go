@@ -9,12 +9,12 @@ import (
 	"github.com/lanyard/lanyard/session/event"
 )
 
-// Sessions returns every session of this tenant that the browser holds, in any
-// scope. That includes expired ones whose apps are still known, so use it to
-// show or end sessions, and a [Guard] to let a user in. A bound session is left out
-// unless the request has its second cookie.
+// Sessions returns the sessions of this tenant whose cookies the request holds, in any
+// scope. That includes expired ones whose apps are still known, so use it to show
+// sessions, and a [Guard] to let a user in. It leaves out those that a Guard would refuse
+// for any other reason.
 func (m *Manager) Sessions(r *http.Request) ([]*Session, error) {
-	return m.snapshots(m.life.Sessions(r.Context(), m.browser(nil, r), false))
+	return m.judgedSnapshots(m.life.Sessions(r.Context(), m.browser(nil, r)))
 }
 
 // End signs the browser out of all of this tenant's sessions and clears their
@@ -43,11 +43,7 @@ func (m *Manager) signOut(w http.ResponseWriter, r *http.Request, e lifecycle.En
 // List returns the user's live sessions, oldest first. See [Manager.Lookup] for which
 // are live.
 func (m *Manager) List(ctx context.Context, subject string) ([]*Session, error) {
-	sessions, err := m.life.List(ctx, subject)
-	for i, s := range sessions {
-		sessions[i] = m.life.AsOfToday(s)
-	}
-	return m.snapshots(sessions, err)
+	return m.judgedSnapshots(m.life.List(ctx, subject))
 }
 
 // Revoke ends one session, with any that the user's racing tabs made beside
@@ -58,15 +54,17 @@ func (m *Manager) Revoke(ctx context.Context, subject, id string) error {
 }
 
 // RevokeAll ends all sessions of the user but those whose ids are in except, and
-// tells their apps on the back channel. A sign-in in progress cannot finish on
-// steps that were done before the call; so in a password-reset flow call it
-// after Complete, with the new session in except.
+// tells their apps on the back channel. What the user proved before the call starts no
+// session any longer, not even in a sign-in that is in progress.
 //
-// A copy of a spared session's cookie works until that session gets a new secret. A flow
-// whose Purpose is PasswordReset draws one; elsewhere call [Guard.RenewSecret].
+// A spared session keeps its tokens, and a copy of its cookie works until it gets a new
+// secret, so call [Guard.RenewSecret] too. A flow that resets the password does all of
+// this by itself, and ends those tokens as well.
 //
 // It goes on past a session that fails, and stops at ctx's deadline. What it has ended
 // stays ended, so after an error call it again.
 func (m *Manager) RevokeAll(ctx context.Context, subject string, except ...string) error {
-	return m.life.RevokeAll(ctx, subject, except)
+	err := m.life.RevokeAll(ctx, subject, except)
+	noteRevocation(ctx, subject, m.config.Now())
+	return err
 }

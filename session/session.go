@@ -2,7 +2,6 @@ package session
 
 import (
 	"fmt"
-	"maps"
 	"sync/atomic"
 	"time"
 
@@ -18,6 +17,8 @@ type Session struct {
 	// held has no credential if the session was found without its cookie.
 	held lifecycle.Held
 	m    *Manager
+	// expires is set if today's policies have judged the session, as no Guard did.
+	expires time.Time
 	// changed is the record as a Key last wrote it through this snapshot.
 	changed atomic.Pointer[record.Session]
 }
@@ -31,6 +32,17 @@ func (m *Manager) heldSession(h lifecycle.Held, err error) (*Session, error) {
 
 func (m *Manager) snapshot(s *record.Session) *Session {
 	return &Session{held: lifecycle.Held{Session: s}, m: m}
+}
+
+func (m *Manager) judgedSnapshot(s lifecycle.Judged) *Session {
+	return &Session{held: lifecycle.Held{Session: s.Session}, m: m, expires: s.At}
+}
+
+func (m *Manager) judgedSnapshots(judged []lifecycle.Judged, err error) (sessions []*Session, _ error) {
+	for _, s := range judged {
+		sessions = append(sessions, m.judgedSnapshot(s))
+	}
+	return sessions, err
 }
 
 func (m *Manager) snapshots(records []*record.Session, err error) (sessions []*Session, _ error) {
@@ -68,7 +80,12 @@ func (s *Session) LastUsed() time.Time { return s.held.Used }
 
 // Expires returns when the session runs out if it is not used again. A stricter
 // policy refuses it sooner: see [Guard.Expires].
-func (s *Session) Expires() time.Time { return rules.Expires(s.held.Session) }
+func (s *Session) Expires() time.Time {
+	if !s.expires.IsZero() {
+		return s.expires
+	}
+	return rules.Expires(s.held.Session)
+}
 
 // Persistent reports whether the user is kept signed in.
 func (s *Session) Persistent() bool { return s.held.Persistent }
@@ -96,13 +113,7 @@ func (s *Session) Claim(name string) claim.Value {
 }
 
 // Claims returns all persisted claims.
-func (s *Session) Claims() claim.Set {
-	claims := claim.Set{}
-	for p := range s.held.Proofs.All() {
-		maps.Copy(claims, p.Claims.Unpack())
-	}
-	return claims
-}
+func (s *Session) Claims() claim.Set { return s.held.Proofs.Claims() }
 
 // Proofs returns what the session's providers have recorded, oldest first.
 func (s *Session) Proofs() []Proof {

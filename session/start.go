@@ -24,7 +24,10 @@ type SignIn struct {
 	// Upstream is set for a federated user, such as that of an app which signs
 	// in through an auth server.
 	Upstream *Upstream
-	// AuthTime is when the user proved who they are, if that was earlier than now.
+	// AuthTime is when the user proved who they are, such as an upstream's auth_time. The
+	// default is when the request passed [Guard.Optional] or [Guard.Require], or else now.
+	// Without that middleware, set it to the time before you check the password, so that a
+	// revocation during the check is not missed.
 	AuthTime time.Time
 }
 
@@ -35,39 +38,66 @@ type SignIn struct {
 // Start trusts its caller: check the credentials and guard the form against
 // cross-site requests first. It fails under a Suppressed policy.
 //
+// It succeeds only if the next request would be let in. If AuthTime is too old for the
+// policy or is from before a revocation, its error wraps [ErrNoSession]: have the user
+// sign in afresh.
+//
 // Call it before writing the response. Start cannot tell that the headers have gone
 // out: it then reports success, but the browser gets no cookie and its old one is void.
 func (g *Guard) Start(w http.ResponseWriter, r *http.Request, in SignIn) (*Session, error) {
-	return g.startAs(w, r, in, lifecycle.SignIn{OfferBinding: g.m.config.DeviceBindingPath != ""})
-}
-
-// startAs fills in the rest of full from in.
-func (g *Guard) startAs(w http.ResponseWriter, r *http.Request, in SignIn, full lifecycle.SignIn) (s *Session, err error) {
-	switch {
-	case g.policy.Scope == Suppressed:
-		return nil, fmt.Errorf("session: policy %q is Suppressed and keeps no session", g.policy.ID)
-	case g.policy.Scope == Application && g.life.App == "":
-		return nil, fmt.Errorf("session: policy %q has the Application scope, so name the app with ForApp", g.policy.ID)
+	full, err := g.fullSignIn(r, in)
+	if err != nil {
+		return nil, err
 	}
-	full.Subject, full.Remember, full.Federated, full.AuthTime = in.Subject, in.Remember, in.Upstream != nil, g.m.config.Now()
-	if !in.AuthTime.IsZero() && in.AuthTime.Before(full.AuthTime) {
-		full.AuthTime = in.AuthTime
-	}
-	if full.Proofs, err = packProofs([]Proof{{At: full.AuthTime, Claims: in.Claims, Upstream: in.Upstream}}); err == nil {
-		s, _, err = g.start(w, r, full)
-	}
+	s, _, err := g.signIn(w, r, nil, full)
 	return s, err
 }
 
-func (g *Guard) start(w http.ResponseWriter, r *http.Request, in lifecycle.SignIn) (s *Session, ended []*Session, err error) {
-	in.Device = g.m.deviceOf(r)
-	h, gone, err := g.life.Start(r.Context(), g.m.browser(w, r), g.cookieOf(w, r), in)
-	if err == nil {
+// fullSignIn puts in into the terms of package lifecycle.
+func (g *Guard) fullSignIn(r *http.Request, in SignIn) (full lifecycle.SignIn, err error) {
+	switch {
+	case g.policy.Scope == Suppressed:
+		return full, fmt.Errorf("session: policy %q is Suppressed and keeps no session", g.policy.ID)
+	case g.policy.Scope == Application && g.life.App == "":
+		return full, fmt.Errorf("session: policy %q has the Application scope, so name the app with ForApp", g.policy.ID)
+	}
+	now := g.m.config.Now()
+	full = lifecycle.SignIn{Subject: in.Subject, Remember: in.Remember, Federated: in.Upstream != nil}
+	full.Began = credentialTime(r.Context(), in.Subject, now)
+	switch {
+	case in.AuthTime.IsZero():
+		full.AuthTime = full.Began
+	case in.AuthTime.After(now):
+		full.AuthTime = now
+	default:
+		full.AuthTime = in.AuthTime
+	}
+	full.FirstProof = full.AuthTime
+	full.Proofs, err = packProofs([]Proof{{At: full.AuthTime, Claims: in.Claims, Upstream: in.Upstream}})
+	return full, err
+}
+
+// signIn returns the session, which is nil under a Suppressed policy, and those of this
+// browser that it has ended.
+func (g *Guard) signIn(
+	w http.ResponseWriter, r *http.Request, base *Session, in lifecycle.SignIn,
+) (s *Session, ended []*Session, err error) {
+	var reused *lifecycle.Held
+	if base != nil {
+		reused = &base.held
+	} else if g.policy.Scope != Suppressed {
+		in.Device = g.m.deviceOf(r)
+		in.OfferBinding = g.m.config.DeviceBindingPath != ""
+	}
+	h, gone, err := g.life.SignIn(r.Context(), g.m.browser(w, r), g.cookieOf(w, r), reused, in)
+	ended, _ = g.m.snapshots(gone, nil)
+	if h.Session == nil {
+		return nil, ended, err
+	}
+	if in.OfferBinding {
 		g.m.offerBinding(w, h.Session)
 	}
-	ended, _ = g.m.snapshots(gone, nil)
-	s, err = g.m.heldSession(h, err)
-	return s, ended, err
+	return &Session{held: h, m: g.m}, ended, nil
 }
 
 func (m *Manager) deviceOf(r *http.Request) string {

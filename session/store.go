@@ -7,12 +7,16 @@ import (
 	"github.com/lanyard/lanyard/internal/keeper"
 )
 
-// Errors that a [Store] returns. Any other error means that the store failed.
+// Errors that a [Store] returns. Any error but the first two means that the store failed.
 var (
 	// ErrNotFound means that a key is absent or that its record has expired.
 	ErrNotFound = errNotFound
 	// ErrConflict means that a conditional write lost and changed nothing.
 	ErrConflict = errConflict
+	// ErrReadOnly is wrapped in the failure of a write that went to a replica or to a
+	// read-only server. What was read there may be out of date, so the middleware
+	// answers 503, where after another failure to extend a session it serves the request.
+	ErrReadOnly = errReadOnly
 )
 
 // A Record is what a [Store] holds under one key. The store interprets none of

@@ -44,6 +44,7 @@ func TestSweep(t *testing.T) {
 		"Extend": sweepExtend, "SetClaims": sweepSetClaims, "SetUserClaims": sweepSetUserClaims,
 		"Key.Set": sweepSet, "Key.Update": sweepUpdate, "Key.Take": sweepTake,
 		"RenewSecret": sweepRenewSecret, "TakeOver": sweepTakeOver, "Watch": sweepWatch,
+		"RevokedSince": sweepRevokedSince,
 	} {
 		t.Run(name, func(t *testing.T) {
 			n := sweep.Run(t, func(t *testing.T, fault *sweep.Fault) {
@@ -181,7 +182,9 @@ func (c *trial) requireCopyIsNoticed(old *browser) {
 func sweepRoll(c *trial) {
 	c.Advance(10 * time.Minute)
 	require.NotNil(c.t, c.ask(c.b, c.g.Require(nil)))
-	assert.True(c.t, c.current().LastUsed().Equal(c.Now()))
+	if !c.current().LastUsed().Equal(c.Now()) {
+		assert.Positive(c.t, c.Count(event.Failure, ""), "a roll was lost in silence")
+	}
 	c.requireNothingLost()
 }
 
@@ -266,7 +269,7 @@ func sweepReads(c *trial) {
 			func() (bool, error) { return one(c.LookupSID(ctx, c.sid)) },
 			func() (bool, error) { return one(c.CheckToken(ctx, c.sid, issued)) },
 			func() (bool, error) { return c.Live(ctx, c.sid) },
-			func() (bool, error) { all, err := c.Sessions(r); return len(all) == 2, err },
+			func() (bool, error) { all, err := c.Sessions(r); return len(all) == 1, err },
 			func() (bool, error) { all, err := c.List(ctx, "user1"); return len(all) == 1, err },
 			func() (bool, error) { _, err := c.LookupSID(ctx, gone); return errors.Is(err, session.ErrEnded), err },
 		} {
@@ -285,7 +288,9 @@ func sweepStartAnew(c *trial) {
 	c.signIn(b, c.g, "user2")
 	listed, err := c.List(c.t.Context(), "user2")
 	require.NoError(c.t, err)
-	if c.fault.Way != sweep.Cancelled { // Then the first attempt may have succeeded unseen.
+	// A cancelled attempt may have succeeded unseen. An outage can keep a failed one from
+	// deleting its session, whose secret nobody has.
+	if c.fault.Way != sweep.Cancelled && c.fault.Way != sweep.Outage {
 		assert.Len(c.t, listed, 1)
 	}
 }
@@ -473,9 +478,17 @@ func (c *trial) takingOver(old *session.SignIn) func(http.Handler) http.Handler 
 func sweepTakeOver(c *trial) {
 	b, old := webtest.NewBrowser(c.t), session.SignIn{Subject: "user2", AuthTime: c.Now().Add(-time.Minute)}
 	copied := old
-	c.ask(b, c.takingOver(&old))
+	if c.ask(b, c.takingOver(&old)) == nil {
+		// The browser left after the old session was forgotten, so only a copy of that can go on.
+		require.Equal(c.t, sweep.Cancelled, c.fault.Way)
+		old = copied
+		c.ask(b, c.takingOver(&old))
+	}
 	require.True(c.t, passes(b, c.g))
 	assert.Zero(c.t, old)
+	listed, err := c.List(c.t.Context(), "user2")
+	require.NoError(c.t, err)
+	assert.Len(c.t, listed, 1)
 	signOut(c.t, c.world, b)
 	assert.Equal(c.t, http.StatusUnauthorized, b.Do(c.takingOver(&copied)(protected(c.g)).ServeHTTP).Code)
 }
@@ -494,4 +507,16 @@ func sweepWatch(c *trial) {
 	signOut(c.t, c.world, c.b)
 	nextRead()
 	require.ErrorIs(c.t, context.Cause(stream), session.ErrEnded)
+}
+
+func sweepRevokedSince(c *trial) {
+	c.configure(func(config *session.Config) { config.OfflineTokenLifetime = day })
+	issued := c.Now()
+	c.Advance(time.Second)
+	require.NoError(c.t, c.RevokeAll(c.t.Context(), "user1"))
+	c.call(func(ctx context.Context) error {
+		revoked, err := c.RevokedSince(ctx, "user1", issued)
+		require.True(c.t, revoked)
+		return err
+	})
 }

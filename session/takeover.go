@@ -1,79 +1,86 @@
 package session
 
 import (
-	"crypto/sha256"
-	"encoding/base64"
 	"errors"
-	"fmt"
 	"net/http"
 
-	"github.com/lanyard/lanyard/internal/lifecycle"
 	"github.com/lanyard/lanyard/session/event"
 )
 
 // TakeOver returns middleware that moves users here from another session library, on
-// their first request. Put it outside [Guard.Require], and inside the other library's
-// own middleware.
+// their first request. Put it outside [Guard.Require] and the handler that signs out, and
+// inside the other library's own middleware.
 //
-// For a request without this Guard's cookie it calls find, which returns who is signed
-// in there, or a SignIn without a Subject. It then starts a session, and calls forget,
-// which must destroy the old one so that it cannot sign the user in again after a
-// sign-out. The new session has passed no step of a provider.Flow, and is not bound to its
-// device, since the old cookie may be a copy.
+// For each request it calls find, which returns who is signed in there, or a SignIn
+// without a Subject. AuthTime must be set, and be the same each time that find reads one
+// old session. TakeOver then gives the browser a session, and calls forget, which must
+// destroy the old one. The new session has passed no step of a provider.Flow, and is not
+// bound to its device, since the old cookie may be a copy.
 //
-// AuthTime must be set, and be the same each time that find reads one old session. A
-// sign-in that has expired under the policy, or was revoked or signed out here, is
-// forgotten and starts nothing. A sign-out is known for Config.AppRetention, and not at
-// all in cookie-only mode, which matters if forget can only clear a cookie.
+// With a store, one old sign-in makes one session, however many requests carry it. A copy
+// of the old cookie opens that only until it ends, gains a proof or gets a new secret.
+//
+// TakeOver ignores an old session that has expired under the policy, has been revoked or
+// is over 400 days old, and calls forget for it. It does the same if the browser has a
+// session here already, unless the old one is the newer sign-in.
 //
 // If find, forget or the store fails, it answers 503. So find should return no error for
 // an old cookie that is merely damaged or expired.
-func (g *Guard) TakeOver(find func(*http.Request) (SignIn, error), forget func(http.ResponseWriter, *http.Request) error) func(http.Handler) http.Handler {
+func (g *Guard) TakeOver(
+	find func(*http.Request) (SignIn, error), forget func(http.ResponseWriter, *http.Request) error,
+) func(http.Handler) http.Handler {
 	return func(next http.Handler) http.Handler {
-		return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-			if _, absent := g.readValues(r, nil); !absent {
-				next.ServeHTTP(w, r)
-				return
-			}
-			in, err := find(r)
-			if err == nil && in.Subject != "" {
-				r, err = g.takeOver(w, r, in, forget)
-			}
-			if err != nil {
-				if !errors.Is(err, ErrStore) { // That has been reported already.
-					g.m.config.emit(r.Context(), event.Event{Kind: event.Failure, Policy: g.policy.ID, Err: err})
-				}
-				fail(w, http.StatusServiceUnavailable)
-				return
-			}
-			(&response{ResponseWriter: w, m: g.m}).serve(next, r)
-		})
+		return &takeOver{guard: g, find: find, forget: forget, next: next}
 	}
 }
 
-// takeOver returns r with the new cookie, if there is one.
-func (g *Guard) takeOver(w http.ResponseWriter, r *http.Request, in SignIn, forget func(http.ResponseWriter, *http.Request) error) (*http.Request, error) {
+type takeOver struct {
+	guard  *Guard
+	find   func(*http.Request) (SignIn, error)
+	forget func(http.ResponseWriter, *http.Request) error
+	next   http.Handler
+}
+
+func (t *takeOver) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	g := t.guard
+	reply := &response{ResponseWriter: w, m: g.m}
+	in, err := t.find(r)
+	if err == nil && in.Subject != "" {
+		r, err = t.move(reply, r, in)
+	}
+	if err == nil {
+		reply.serve(t.next, r)
+		return
+	}
+	if !errors.Is(err, ErrStore) { // That has been reported already.
+		g.m.config.emit(r.Context(), event.Event{Kind: event.Failure, Policy: g.policy.ID, Err: err})
+	}
+	fail(w, http.StatusServiceUnavailable)
+}
+
+// move returns r with the new cookie, if there is one.
+func (t *takeOver) move(reply *response, r *http.Request, in SignIn) (*http.Request, error) {
+	g, w := t.guard, reply.ResponseWriter
 	if in.AuthTime.IsZero() {
 		return r, errors.New("session: TakeOver needs SignIn.AuthTime")
 	}
-	// All sessions that come from one old sign-in are linked, such as those of a browser's
-	// first parallel requests. One sign-out then ends them all, and refuses later copies.
-	sum := sha256.Sum256(fmt.Append(nil, in.AuthTime.UnixNano(), " ", in.Subject))
-	link := base64.RawURLEncoding.EncodeToString(sum[:16])
-	signedOut, err := g.life.LinkEnded(r.Context(), link)
-	var s *Session
-	if err == nil && !signedOut {
-		s, err = g.startAs(w, r, in, lifecycle.SignIn{Browser: link, FirstProof: in.AuthTime})
-	}
-	if err != nil && !errors.Is(err, ErrNoSession) {
+	full, err := g.fullSignIn(r, in)
+	if err != nil {
 		return r, err
 	}
-	if err := forget(w, r); err != nil {
-		if s != nil {
-			g.cookie.Revert(w)
-			_ = g.life.Keeper.Delete(r.Context(), s.ID()) // Nobody holds its secret.
-		}
+	full.Device = g.m.deviceOf(r)
+	c := g.cookieOf(w, r)
+	h, err := g.life.TakeOver(r.Context(), g.m.browser(w, r), c, full, in.AuthTime)
+	if errors.Is(err, ErrNoSession) {
+		return r, t.forget(w, r)
+	}
+	if err != nil {
 		return r, err
 	}
+	if err := t.forget(w, r); err != nil {
+		c.Revert() // The next request finds the same session.
+		return r, err
+	}
+	reply.beforeSending = c.takeBackIfOutdated(h, true)
 	return withCookiesOf(w, r, g.cookie.Name()), nil
 }

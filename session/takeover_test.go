@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io"
 	"net/http"
+	"sync"
 	"testing"
 	"time"
 
@@ -22,6 +23,13 @@ type oldLibrary struct {
 }
 
 func (o *oldLibrary) site(g *session.Guard) http.HandlerFunc {
+	return o.around(g, g.Require(nil)(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		s, _ := g.FromContext(r.Context())
+		_, _ = io.WriteString(w, s.Subject())
+	})))
+}
+
+func (o *oldLibrary) around(g *session.Guard, next http.Handler) http.HandlerFunc {
 	find := func(r *http.Request) (in session.SignIn, _ error) {
 		if c, err := r.Cookie("old"); err == nil {
 			in = session.SignIn{Subject: c.Value, AuthTime: o.signedIn}
@@ -35,10 +43,7 @@ func (o *oldLibrary) site(g *session.Guard) http.HandlerFunc {
 		}
 		return o.errForget
 	}
-	return g.TakeOver(find, forget)(g.Require(nil)(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		s, _ := g.FromContext(r.Context())
-		_, _ = io.WriteString(w, s.Subject())
-	}))).ServeHTTP
+	return g.TakeOver(find, forget)(next).ServeHTTP
 }
 
 func oldUser(t *testing.T) *browser {
@@ -87,7 +92,107 @@ func TestFailedTakeOverCanBeRetried(t *testing.T) {
 		assert.Equal(t, http.StatusServiceUnavailable, b.Do(old.site(g)).Code)
 		assert.Equal(t, event.Failure, lastEvent(w).Kind)
 		assert.Equal(t, "old", b.Only().Name)
-		assert.Zero(t, listed(t, w))
 	}
 	assert.Equal(t, "user1", b.Do((&oldLibrary{signedIn: w.Now()}).site(g)).Body.String())
+	assert.Equal(t, 1, listed(t, w))
+}
+
+func TestOldSignInMakesOneSession(t *testing.T) {
+	w := webtest.NewWorld(t, false)
+	w.Restart(func(c *session.Config) { c.MaxPerUser = 2 })
+	g, old := guard(t, w, rolling()), &oldLibrary{signedIn: w.Now()}
+	phone := signedIn(t, g, false)
+	var requests sync.WaitGroup
+	for range 20 {
+		requests.Go(func() { assert.Equal(t, "user1", oldUser(t).Do(old.site(g)).Body.String()) })
+	}
+	requests.Wait()
+	require.True(t, passes(phone, g))
+	assert.Equal(t, 2, listed(t, w))
+
+	// A script never keeps the new cookie.
+	for range 300 {
+		w.Advance(lifetime / 2)
+		w.Store.Reads.Store(0)
+		require.Equal(t, "user1", oldUser(t).Do(old.site(g)).Body.String())
+		require.LessOrEqual(t, w.Store.Reads.Load(), int64(5))
+	}
+	assert.Equal(t, 2, w.Count(event.Start, ""))
+}
+
+func TestOldCookieOpensNothingOnceTheSessionHasMovedOn(t *testing.T) {
+	for name, happens := range map[string]func(*testing.T, *world, *browser, *session.Guard){
+		"a sign-out": func(t *testing.T, w *world, b *browser, _ *session.Guard) { signOut(t, w, b) },
+		"a sign-out long ago": func(t *testing.T, w *world, b *browser, _ *session.Guard) {
+			signOut(t, w, b)
+			w.Advance(399 * day)
+		},
+		"a sign-out whose marker is gone": func(t *testing.T, w *world, b *browser, _ *session.Guard) {
+			signOut(t, w, b)
+			w.Advance(500 * day)
+		},
+		"expiry":    func(_ *testing.T, w *world, _ *browser, _ *session.Guard) { w.Advance(3 * day) },
+		"a sign-in": func(t *testing.T, _ *world, b *browser, g *session.Guard) { start(t, b, g, user1()) },
+		"a new secret": func(t *testing.T, _ *world, b *browser, g *session.Guard) {
+			b.Do(func(w http.ResponseWriter, r *http.Request) { require.NoError(t, g.RenewSecret(w, r)) })
+		},
+		"a revocation that spares it": func(t *testing.T, w *world, b *browser, g *session.Guard) {
+			w.Advance(time.Second)
+			require.NoError(t, w.RevokeAll(t.Context(), "user1", loaded(t, b, g).ID()))
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			w := webtest.NewWorld(t, false)
+			g, old, b := guard(t, w, rolling()), &oldLibrary{signedIn: w.Now()}, oldUser(t)
+			require.Equal(t, "user1", b.Do(old.site(g)).Body.String())
+			happens(t, w, b, g)
+			assert.Equal(t, http.StatusUnauthorized, oldUser(t).Do(old.site(g)).Code)
+			other := guard(t, w, scoped("other", session.PerPolicy))
+			assert.Equal(t, http.StatusUnauthorized, oldUser(t).Do(old.site(other)).Code)
+		})
+	}
+}
+
+func TestTakeOverInABrowserWithBothCookies(t *testing.T) {
+	for name, tc := range map[string]struct {
+		here   string
+		oldAge time.Duration
+		want   string
+	}{
+		"the same user":        {"user1", time.Second, "user1"},
+		"the old one is older": {"user2", time.Hour, "user2"},
+		"the old one is newer": {"user2", time.Second, "user1"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			w := webtest.NewWorld(t, false)
+			g, b := guard(t, w, rolling()), oldUser(t)
+			start(t, b, g, session.SignIn{Subject: tc.here})
+			w.Advance(time.Minute)
+			old := &oldLibrary{signedIn: w.Now().Add(-tc.oldAge)}
+			assert.Equal(t, tc.want, b.Do(old.site(g)).Body.String())
+			assert.NotContains(t, b.Names(), "old")
+			signOut(t, w, b)
+			assert.Equal(t, http.StatusUnauthorized, oldUser(t).Do(old.site(g)).Code)
+		})
+	}
+}
+
+func TestTakeOverReplacesNoNewerSignIn(t *testing.T) {
+	t.Run("through MaxPerUser", func(t *testing.T) {
+		w := webtest.NewWorld(t, false)
+		w.Restart(func(c *session.Config) { c.MaxPerUser = 1 })
+		g, old := guard(t, w, rolling()), &oldLibrary{signedIn: w.Now().Add(-time.Hour)}
+		phone := signedIn(t, g, false)
+		assert.Equal(t, http.StatusUnauthorized, oldUser(t).Do(old.site(g)).Code)
+		assert.True(t, passes(phone, g))
+	})
+	t.Run("through a slow response", func(t *testing.T) {
+		w := webtest.NewWorld(t, false)
+		g, old, b := guard(t, w, rolling()), &oldLibrary{signedIn: w.Now()}, oldUser(t)
+		b.Do(old.around(g, http.HandlerFunc(func(http.ResponseWriter, *http.Request) {
+			b.Do(old.site(g))
+			start(t, b, g, session.SignIn{Subject: "user2"})
+		})))
+		assert.Equal(t, "user2", loaded(t, b, g).Subject())
+	})
 }

@@ -155,3 +155,16 @@ func TestEverydayOperationsNeedAStore(t *testing.T) {
 		require.ErrorIs(t, err, session.ErrNeedsStore, i)
 	}
 }
+
+func TestDoubleClickOnSigningInKeepsValuesAndOtherDevices(t *testing.T) {
+	const note session.Key[string] = "note"
+	w := webtest.NewWorld(t, false)
+	w.Restart(func(c *session.Config) { c.MaxPerUser = 2 })
+	g := guard(t, w, rolling())
+	phone, b := signedIn(t, g, false), signedIn(t, g, false)
+	require.NoError(t, note.Set(t.Context(), loaded(t, b, g), "kept"))
+	start(t, b.Copy(), g, user1())
+	start(t, b, g, user1())
+	assert.Equal(t, "kept", valueOf(t, note, loaded(t, b, g)))
+	assert.True(t, passes(phone, g))
+}

@@ -13,6 +13,7 @@ import (
 	"github.com/lanyard/lanyard/internal/keeper"
 	"github.com/lanyard/lanyard/internal/lifecycle"
 	"github.com/lanyard/lanyard/internal/outbox"
+	"github.com/lanyard/lanyard/session/claim"
 	"github.com/lanyard/lanyard/session/event"
 )
 
@@ -41,6 +42,8 @@ type Manager[S any] struct {
 	HasStore func() bool
 	// Turn numbers a request among those of its client.
 	Turn func(*http.Request) int
+	// Arrived returns when a request passed its first middleware, or else now.
+	Arrived func(*http.Request) time.Time
 }
 
 // A Guard is the inside of a session.Guard, for package provider.
@@ -55,13 +58,16 @@ type Guard[S, P, A any] interface {
 	// and those of this browser that it ended. An error that wraps ErrNoSession
 	// means that base or the proofs no longer hold.
 	Commit(w http.ResponseWriter, r *http.Request, base S, in lifecycle.SignIn, proofs []P, app A) (S, []S, error)
+	// HostClaims returns what the host changed in a session while the transaction that
+	// Commit wrote into it was under way. A claim that it removed is zero.
+	HostClaims(S) claim.Set
 }
 
 // SignOut finds and ends sessions, for package logout. The methods that take no
 // request return ErrNeedsStore in cookie-only mode.
 type SignOut[S any] interface {
-	// Endable returns the sessions that EndHeld would end: those of
-	// Manager.Sessions, and any whose cookie is superseded.
+	// Endable returns the sessions that EndHeld would end: those behind r's
+	// cookies, whatever their verdicts, and the linked ones.
 	Endable(r *http.Request) ([]S, error)
 	// JustEnded returns the sessions behind r's cookies that ended in the last
 	// hour, with the linked ones. They have no claims.

@@ -8,8 +8,11 @@ import (
 	"time"
 )
 
+// Attachments hold data that is too large for the cookie that it belongs to.
+//
 // An attachment is encrypted because it may hold claims that the host never meant to
 // persist. Only the cookie has the key, and the store sees a hash of it as the name.
+type Attachments struct{ r *records }
 
 func attachmentCipher(key string) (cipher.AEAD, error) {
 	block, err := aes.NewCipher([]byte(key))
@@ -19,7 +22,8 @@ func attachmentCipher(key string) (cipher.AEAD, error) {
 	return cipher.NewGCMWithRandomNonce(block)
 }
 
-func (k *stored) Attach(ctx context.Context, data []byte, ttl time.Duration) (string, error) {
+// Attach keeps data, and returns the key for the cookie to hold.
+func (a Attachments) Attach(ctx context.Context, data []byte, ttl time.Duration) (string, error) {
 	var random [32]byte
 	rand.Read(random[:])
 	key := string(random[:])
@@ -28,12 +32,14 @@ func (k *stored) Attach(ctx context.Context, data []byte, ttl time.Duration) (st
 		return "", err
 	}
 	sealed := aead.Seal(nil, nil, data, nil) //nolint:gosec // The AEAD draws the nonce.
-	_, err = k.write(ctx, Entry{Key: k.keys.attachment(key), Version: 1, Data: sealed, TTL: max(ttl, MinTTL)}, true)
+	e := Entry{Key: a.r.keys.attachment(key), Version: 1, Data: sealed, TTL: max(ttl, MinTTL)}
+	_, err = a.r.write(ctx, e, true)
 	return key, err
 }
 
-func (k *stored) Attachment(ctx context.Context, key string) ([]byte, error) {
-	e, found, err := k.read(ctx, k.keys.attachment(key))
+// Attachment returns what Attach kept, or nil.
+func (a Attachments) Attachment(ctx context.Context, key string) ([]byte, error) {
+	e, found, err := a.r.read(ctx, a.r.keys.attachment(key))
 	if !found {
 		return nil, err
 	}

@@ -3,15 +3,16 @@ package keeper
 import (
 	"context"
 	"errors"
-	"time"
 
 	"github.com/lanyard/lanyard/internal/record"
 )
 
-// CookieOnly returns the Keeper whose cookie holds the whole session.
-func CookieOnly() Keeper { return cookieOnly{} }
-
+// cookieOnly is the Keeper whose cookie holds the whole session.
 type cookieOnly struct{}
+
+func (cookieOnly) HasStore() bool { return false }
+
+func (cookieOnly) Cookie(s *record.Session, _ record.Ticket) []byte { return s.EncodeCookie() }
 
 func (cookieOnly) Open(_ context.Context, cookie []byte, into *record.Session) (record.Ticket, error) {
 	if into.DecodeCookie(cookie) != nil {
@@ -20,8 +21,14 @@ func (cookieOnly) Open(_ context.Context, cookie []byte, into *record.Session) (
 	return record.Ticket{}, nil
 }
 
-func (cookieOnly) CreateThenCutoff(context.Context, *record.Session) (time.Time, error) {
-	return time.Time{}, nil
+func (cookieOnly) Get(context.Context, string) (*record.Session, error) { return nil, ErrNeedsStore }
+
+func (cookieOnly) Find(context.Context, Index, int) ([]*record.Session, []string, error) {
+	return nil, nil, ErrNeedsStore
+}
+
+func (cookieOnly) Create(context.Context, *record.Session) (record.Line, error) {
+	return record.Line{}, nil
 }
 
 func (cookieOnly) Update(_ context.Context, s *record.Session, change Change) (*record.Session, error) {
@@ -32,34 +39,12 @@ func (cookieOnly) Update(_ context.Context, s *record.Session, change Change) (*
 	return next, nil
 }
 
-func (cookieOnly) Find(context.Context, Index, int) ([]*record.Session, []string, error) {
-	return nil, nil, ErrNeedsStore
-}
+func (cookieOnly) Delete(context.Context, string) error { return nil }
 
-func (cookieOnly) Linked(context.Context, *record.Session) ([]*record.Session, error) {
-	return nil, nil
-}
-func (cookieOnly) Once(context.Context, string, string, time.Duration) (bool, error) {
-	return true, nil
-}
+// noStore is the Store of cookie-only mode. It takes every write and keeps none.
+type noStore struct{}
 
-func (cookieOnly) Acquire(context.Context, string, string, string, []string, time.Duration) (bool, error) {
-	return true, nil
-}
-
-func (cookieOnly) Taken(context.Context, string, string, []string) (bool, error) { return false, nil }
-
-func (cookieOnly) Attach(context.Context, []byte, time.Duration) (string, error) {
-	return "", ErrNeedsStore
-}
-
-func (cookieOnly) Get(context.Context, string) (*record.Session, error) { return nil, ErrNeedsStore }
-func (cookieOnly) Attachment(context.Context, string) ([]byte, error)   { return nil, nil }
-func (cookieOnly) HasStore() bool                                       { return false }
-func (cookieOnly) Cookie(s *record.Session, _ record.Ticket) []byte     { return s.EncodeCookie() }
-func (cookieOnly) Create(context.Context, *record.Session) error        { return nil }
-func (cookieOnly) Delete(context.Context, string) error                 { return nil }
-func (cookieOnly) SetCutoff(context.Context, string) error              { return ErrNeedsStore }
-func (cookieOnly) Cutoff(context.Context, string) (time.Time, error)    { return time.Time{}, nil }
-func (cookieOnly) Seen(context.Context, string, string) (bool, error)   { return false, nil }
-func (cookieOnly) Forget(context.Context, string, string) error         { return nil }
+func (noStore) Get(context.Context, string) (Entry, error)         { return Entry{}, ErrNotFound }
+func (noStore) Put(context.Context, Entry) error                   { return nil }
+func (noStore) Delete(context.Context, string) error               { return nil }
+func (noStore) Find(context.Context, string, int) ([]Entry, error) { return nil, nil }

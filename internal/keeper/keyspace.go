@@ -38,7 +38,11 @@ func ByBinding(id string) Index { return Index{"d", id} }
 // Outbox finds the ended sessions with apps to tell, the next one due first.
 func Outbox() Index { return Index{"o"} }
 
-func linkIndexes(s *record.Session) []Index {
+// ByLinks finds the sessions that were made for the same cookie as s, ended or not.
+func ByLinks(s *record.Session) []Index {
+	if s.Link == "" { // The first release's tombstones have none.
+		return nil
+	}
 	scope := [...]string{"Tenant", "Application", "Policy"}[s.Scope]
 	indexes := []Index{{"f", s.Link, scope, s.ScopeKey}}
 	if s.Browser != "" {
@@ -74,23 +78,24 @@ func (k keyspace) hashed(kind string, parts ...string) string {
 	return kind + ":" + base64.RawURLEncoding.EncodeToString(sum[:16])
 }
 
-func (k keyspace) session(id string) string      { return k.sessionPrefix + id }
-func (k keyspace) idOf(key string) string        { return strings.TrimPrefix(key, k.sessionPrefix) }
-func (k keyspace) cutoff(subject string) string  { return k.hashed("c", subject) }
-func (k keyspace) marker(kind, id string) string { return k.hashed("m", kind, id) }
-func (k keyspace) attachment(id string) string   { return k.hashed("b", id) }
-func (k keyspace) index(i Index) string          { return k.hashed(i[0], i[1:]...) }
+func (k keyspace) session(id string) string       { return k.sessionPrefix + id }
+func (k keyspace) idOf(key string) string         { return strings.TrimPrefix(key, k.sessionPrefix) }
+func (k keyspace) userLine(subject string) string { return k.hashed("c", subject) }
+func (k keyspace) tenantLine() string             { return k.hashed("v") }
+func (k keyspace) marker(kind, id string) string  { return k.hashed("m", kind, id) }
+func (k keyspace) attachment(id string) string    { return k.hashed("b", id) }
+func (k keyspace) index(i Index) string           { return k.hashed(i[0], i[1:]...) }
 
 // indexes returns the names under which s can be found.
 func (k keyspace) indexes(s *record.Session) []string {
-	var indexes []Index
-	if s.Link != "" { // The first release's tombstones have none.
-		indexes = linkIndexes(s)
-	}
-	live, bySID := s.Tombstone == nil, EndedBySID
+	indexes := ByLinks(s)
+	live := s.Tombstone == nil
+	bySID := EndedBySID
 	if live {
-		indexes, bySID = append(indexes, ByUser(s.Subject)), BySID
-	} else if len(s.Calls()) > 0 {
+		indexes = append(indexes, ByUser(s.Subject))
+		bySID = BySID
+	}
+	if len(s.Calls()) > 0 {
 		indexes = append(indexes, Outbox())
 	}
 	if b := s.Binding(); live && b.Bound() {

@@ -8,11 +8,11 @@ import (
 // A keyQueue lets this server's writers of one record take turns. Correctness
 // rests on the store's compare-and-swap; the queue only saves lost races.
 type keyQueue struct {
-	mu    sync.Mutex
-	lines map[string]*line
+	mu   sync.Mutex
+	keys map[string]*waiting
 }
 
-type line struct {
+type waiting struct {
 	turn  chan struct{}
 	users int
 }
@@ -20,13 +20,13 @@ type line struct {
 // enter waits for key's turn, and reports whether somebody else was there.
 func (q *keyQueue) enter(ctx context.Context, key string) (leave func(), waited bool, err error) {
 	q.mu.Lock()
-	l, waited := q.lines[key]
+	l, waited := q.keys[key]
 	if !waited {
-		if q.lines == nil {
-			q.lines = map[string]*line{}
+		if q.keys == nil {
+			q.keys = map[string]*waiting{}
 		}
-		l = &line{turn: make(chan struct{}, 1)}
-		q.lines[key] = l
+		l = &waiting{turn: make(chan struct{}, 1)}
+		q.keys[key] = l
 	}
 	l.users++
 	q.mu.Unlock()
@@ -34,8 +34,9 @@ func (q *keyQueue) enter(ctx context.Context, key string) (leave func(), waited 
 	forget := func() {
 		q.mu.Lock()
 		defer q.mu.Unlock()
-		if l.users--; l.users == 0 {
-			delete(q.lines, key)
+		l.users--
+		if l.users == 0 {
+			delete(q.keys, key)
 		}
 	}
 	select {

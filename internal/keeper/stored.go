@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"slices"
 	"time"
 
@@ -20,16 +19,11 @@ const (
 	MaxTransaction = 24 * time.Hour
 	// DeliveryWindow is how long after a session's end its apps may still be told.
 	DeliveryWindow = 24 * time.Hour
-	// MinTTL is the least time for which any record is kept.
-	MinTTL = 5 * time.Minute
 )
 
-// Stored returns the Keeper whose cookie holds only an id and a secret.
-func Stored(c Config) Keeper { return &stored{Config: c, keys: newKeyspace(c.Tenant)} }
-
+// stored is the Keeper whose cookie holds only an id and a secret.
 type stored struct {
-	Config
-	keys  keyspace
+	*records
 	queue keyQueue
 }
 
@@ -76,7 +70,8 @@ func unreadable(err error) error {
 
 func (k *stored) decode(ctx context.Context, key, content string, version int64, into *record.Session) error {
 	*into = record.Session{Version: version}
-	id, err := k.keys.idOf(key), into.Decode(content)
+	id := k.keys.idOf(key)
+	err := into.Decode(content)
 	if err == nil && into.ID != id {
 		err = record.ErrDamaged
 	}
@@ -109,28 +104,24 @@ func (k *stored) Find(ctx context.Context, index Index, limit int) (sessions []*
 	return sessions, newer, nil
 }
 
-func (k *stored) Linked(ctx context.Context, s *record.Session) (linked []*record.Session, err error) {
-	for _, index := range linkIndexes(s) {
-		found, _, err := k.Find(ctx, index, 0)
-		if err != nil {
-			return nil, err
-		}
-		linked = append(linked, found...)
+func (k *stored) Create(ctx context.Context, s *record.Session) (record.Line, error) {
+	e, err := k.nextEntry(s)
+	if err != nil {
+		return record.Line{}, err
 	}
-	return linked, nil
+	read, created, err := k.createThenRead(ctx, e, k.keys.userLine(s.Subject))
+	line, errDamage := decodeLine(read)
+	if err == nil && errDamage != nil {
+		line, err = Lines{k.records}.OfUser(ctx, s.Subject) // That repairs it.
+	}
+	if created && err != nil {
+		_ = k.Delete(ctx, s.ID) // Nobody holds its secret.
+	}
+	return line, err
 }
 
 func (k *stored) Delete(ctx context.Context, id string) error {
 	return k.remove(context.WithoutCancel(ctx), k.keys.session(id))
-}
-
-// put writes s as the successor of the version that it was read at.
-func (k *stored) put(ctx context.Context, s *record.Session, confirm bool) (won bool, err error) {
-	e, err := k.nextEntry(s)
-	if err != nil {
-		return false, err
-	}
-	return k.write(ctx, e, confirm)
 }
 
 // nextEntry raises the version of s, and returns what the store is to hold of it.
@@ -138,20 +129,31 @@ func (k *stored) nextEntry(s *record.Session) (Entry, error) {
 	s.Version++
 	e := Entry{Key: k.keys.session(s.ID), Version: s.Version, Data: s.Encode(), Indexes: k.keys.indexes(s)}
 	if len(e.Data) > record.MaxSize {
-		return Entry{}, fmt.Errorf("%w: the session has %d bytes, and the limit is %d", cookie.ErrTooLarge, len(e.Data), record.MaxSize)
+		const format = "%w: the session has %d bytes, and the limit is %d"
+		return Entry{}, fmt.Errorf(format, cookie.ErrTooLarge, len(e.Data), record.MaxSize)
 	}
-	until := rules.Expires(s).Add(k.Retention)
-	if s.Tombstone != nil {
-		until = s.Tombstone.Ended.Add(k.Retention)
-	}
-	e.TTL = max(until.Sub(k.Now()), MinTTL)
+	e.TTL = max(k.keptUntil(s).Sub(k.Now()), MinTTL)
 	if calls := s.Calls(); len(calls) > 0 {
 		next := slices.MinFunc(calls, func(a, b record.Call) int { return a.Due.Compare(b.Due) })
 		e.Rank = max(next.Due.UnixMilli(), 0)
-		// The extra hour lets a worker see the window close, and report it.
-		e.TTL = max(e.TTL, s.Tombstone.Ended.Add(DeliveryWindow+time.Hour).Sub(k.Now()))
 	}
 	return e, nil
+}
+
+func (k *stored) keptUntil(s *record.Session) time.Time {
+	if s.Tombstone == nil {
+		return rules.Expires(s).Add(k.Retention)
+	}
+	keep := k.Retention
+	if s.Apps.Len() > 0 {
+		// If the ending were forgotten, a token that it had ended would work again.
+		keep = max(keep, k.TokenLifetime)
+	}
+	if len(s.Calls()) > 0 {
+		// The extra hour lets a worker see the window close, and report it.
+		keep = max(keep, DeliveryWindow+time.Hour)
+	}
+	return s.Tombstone.Ended.Add(keep)
 }
 
 func (k *stored) Update(ctx context.Context, s *record.Session, change Change) (*record.Session, error) {
@@ -163,42 +165,60 @@ func (k *stored) Update(ctx context.Context, s *record.Session, change Change) (
 	}
 	defer leave()
 
+	// The first attempt saves a read by taking the caller's copy for the latest.
+	useCopy := s.Version != 0 && !waited
+	overtaken := false
 	for attempt := 0; ; attempt++ {
 		next := s.Clone()
-		if attempt > 0 || waited || s.Version == 0 {
+		if !useCopy {
 			if err := k.get(ctx, k.keys.session(s.ID), next); err != nil {
-				return nil, err
+				return nil, failedUpdate(err, overtaken)
 			}
+			overtaken = overtaken || (s.Version != 0 && next.Version != s.Version)
 		}
-		secret, key := next.Secret.Hash, next.Binding().Key
-		if err := change(next); errors.Is(err, ErrUnchanged) {
+		before := *next
+		err := change(next)
+		switch {
+		case errors.Is(err, ErrUnchanged):
 			return next, nil
-		} else if err != nil {
+		case errors.Is(err, ErrNoSession) && useCopy:
+			// Only the latest version can show that the session is over.
+			useCopy = false
+			continue
+		case err != nil:
 			return nil, err
 		}
-		// An ending, a new secret or a new key must not go unnoticed. Other writes are not
-		// read back, because a racing writer may have produced the same bytes.
-		confirm := next.Tombstone != nil || next.Secret.Hash != secret || next.Binding().Key != key
-		if won, err := k.put(ctx, next, confirm); err != nil {
-			return nil, err
-		} else if won {
+		won, err := k.swap(ctx, &before, next)
+		if err != nil {
+			return nil, failedUpdate(err, overtaken)
+		}
+		if won {
 			return next, nil
 		}
-		if err := backOff(ctx, attempt); err != nil {
-			return nil, k.failure(ctx, err)
+		useCopy = false
+		overtaken = true
+		if err := k.backOff(ctx, attempt); err != nil {
+			return nil, failedUpdate(err, overtaken)
 		}
 	}
 }
 
-// backOff spreads out servers that keep colliding on one record.
-func backOff(ctx context.Context, attempt int) error {
-	if attempt < 2 {
-		return ctx.Err()
+func failedUpdate(err error, overtaken bool) error {
+	if overtaken && errors.Is(err, ErrStore) {
+		return fmt.Errorf("%w, after %w", err, ErrOvertaken)
 	}
-	select {
-	case <-time.After(rand.N(time.Millisecond << min(attempt, 5))): //nolint:gosec // Jitter needs no secrecy.
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
+	return err
+}
+
+// swap writes next as the successor of before.
+func (k *stored) swap(ctx context.Context, before, next *record.Session) (won bool, err error) {
+	e, err := k.nextEntry(next)
+	if err != nil {
+		return false, err
 	}
+	// An ending, a new secret or a new key must not go unnoticed. Other writes are not
+	// read back, because a racing writer may have produced the same bytes.
+	confirm := next.Tombstone != nil || next.Secret.Hash != before.Secret.Hash ||
+		next.Binding().Key != before.Binding().Key
+	return k.write(ctx, e, confirm)
 }

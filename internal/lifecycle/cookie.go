@@ -2,16 +2,18 @@ package lifecycle
 
 import (
 	"context"
+	"errors"
 	"strings"
 	"time"
 
+	"github.com/lanyard/lanyard/internal/keeper"
 	"github.com/lanyard/lanyard/internal/record"
 	"github.com/lanyard/lanyard/internal/rules"
 )
 
 // setCookie brings the browser's cookie up to date with h.
 func (m *Manager) setCookie(c Cookie, h Held, now time.Time) error {
-	data := m.Keeper.Cookie(h.Session, rules.Latest(&h.Secret, h.ticket))
+	data := m.Keeper.Cookie(h.Session, rules.Latest(&h.Secret, h.shown.Ticket))
 	if err := c.Set(data, rules.CookieAge(h.Session, m.Keeper.HasStore(), now)); err != nil {
 		return err
 	}
@@ -21,21 +23,28 @@ func (m *Manager) setCookie(c Cookie, h Held, now time.Time) error {
 
 // deleteCookie removes the cookie behind held from every place where the browser has it.
 func deleteCookie(c Cookie, held []Held) {
-	if c.Delete(); len(held) > 0 {
+	c.Delete()
+	if len(held) > 0 {
 		c.DeleteAt(held[0].leftBehind)
 	}
 }
 
 // StillCurrent reports whether the cookie that was set for h is a live session's latest.
 // A slow response asks before it sends that cookie, which would undo a later change.
-func (m *Manager) StillCurrent(ctx context.Context, h Held) bool {
+func (m *Manager) StillCurrent(ctx context.Context, h Held) (bool, error) {
 	if !m.Keeper.HasStore() {
-		return true
+		return true, nil
 	}
-	s, err := m.Keeper.Get(ctx, h.ID)
+	s, at, err := m.getNow(ctx, h.ID)
+	if errors.Is(err, keeper.ErrNoSession) {
+		return false, nil
+	}
+	if err != nil {
+		return false, err
+	}
 	// The terms set only a remembered cookie's Max-Age.
-	return err == nil && m.live(s, m.Now()) && s.Secret.Serial == h.Secret.Serial && s.Persistent == h.Persistent &&
-		(!s.Persistent || s.Terms == h.Terms)
+	sameAge := s.Persistent == h.Persistent && (!s.Persistent || s.Terms == h.Terms)
+	return m.live(s, at) && s.Secret.Serial == h.Secret.Serial && sameAge, nil
 }
 
 // recordsDomain is false for an ordinary session in a store, so that it keeps layout 1.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"time"
 
 	"github.com/lanyard/lanyard/internal/keeper"
 	"github.com/lanyard/lanyard/internal/record"
@@ -42,7 +43,8 @@ func (m *Manager) End(ctx context.Context, e Ending, sessions ...*record.Session
 	err = each(ctx, sessions, func(s *record.Session) (err error) {
 		group := []*record.Session{s}
 		if e.Reach != OnlyThese {
-			if group, err = links.group(ctx, s, e.Reach); err != nil {
+			group, err = links.group(ctx, s, e.Reach)
+			if err != nil {
 				return err
 			}
 		}
@@ -54,7 +56,9 @@ func (m *Manager) End(ctx context.Context, e Ending, sessions ...*record.Session
 			last, err := m.endOne(ctx, e, one)
 			if err != nil {
 				return err
-			} else if done[one.ID] = true; last != nil {
+			}
+			done[one.ID] = true
+			if last != nil {
 				gone = append(gone, last)
 			}
 		}
@@ -75,8 +79,7 @@ func (m *Manager) endOne(ctx context.Context, e Ending, s *record.Session) (last
 		if s.Tombstone != nil {
 			return keeper.ErrEnded
 		}
-		s.Tombstone = &record.Tombstone{Ended: now, Calls: m.Outbox.FirstCalls(s.Apps.All(), now)}
-		s.SetEndReason(e.Reason)
+		m.markEnded(s, e.Reason, now)
 		last = s.Clone()
 		reduceToTombstone(s)
 		return nil
@@ -92,6 +95,27 @@ func (m *Manager) endOne(ctx context.Context, e Ending, s *record.Session) (last
 		m.Outbox.Tell(ctx, last)
 	}
 	return last, nil
+}
+
+func (m *Manager) markEnded(s *record.Session, reason event.Reason, now time.Time) {
+	s.Tombstone = &record.Tombstone{Ended: now, Calls: m.Outbox.FirstCalls(s.Apps.All(), now)}
+	s.SetEndReason(reason)
+}
+
+// endApps keeps a tombstone for some apps of a session that lives on. The caller then takes
+// them out of the session, which ends their sids, and tells them.
+func (m *Manager) endApps(
+	ctx context.Context, s *record.Session, apps []record.App, reason event.Reason,
+) (*record.Session, error) {
+	now := m.Now()
+	tombstone := &record.Session{
+		ID: record.NewID(), Subject: s.Subject, Scope: s.Scope, ScopeKey: s.ScopeKey, Created: s.Created,
+		Apps: record.ListApps(apps),
+	}
+	tombstone.SetSessionID(s.ID)
+	m.markEnded(tombstone, reason, now)
+	_, err := m.Keeper.Create(ctx, tombstone)
+	return tombstone, err
 }
 
 // reduceToTombstone drops the claims and values of s. It keeps what a repeated sign-out
@@ -123,73 +147,4 @@ func reduceToTombstone(s *record.Session) {
 			s.Tombstone.Calls = s.Calls()[:len(s.Calls())*9/10]
 		}
 	}
-}
-
-// SignOut ends the browser's sessions, or those of each cookie behind which one matches.
-// It clears the cookies only if all went well, so that a retry finds the tombstones too.
-func (m *Manager) SignOut(ctx context.Context, b Browser, e Ending, match func(*record.Session) bool) (gone []*record.Session, err error) {
-	ctx, cancel := keeper.WithoutCancel(ctx)
-	defer cancel()
-	var deletions []func()
-	for _, c := range b.Cookies() {
-		held, err := m.openAll(ctx, c)
-		if err != nil {
-			return gone, err
-		}
-		sessions, all := records(held), true
-		if match != nil {
-			if sessions, all, err = m.matching(ctx, sessions, e.Reach, match); err != nil {
-				return gone, err
-			}
-		}
-		more, err := m.End(ctx, e, sessions...)
-		if gone = append(gone, more...); err != nil {
-			return gone, err
-		}
-		if match == nil {
-			if err := m.deleteUnreadable(ctx, c, held); err != nil {
-				return gone, err
-			}
-		}
-		if all {
-			deletions = append(deletions, func() { deleteCookie(c, held) })
-		}
-	}
-	for _, one := range deletions {
-		one()
-	}
-	return gone, nil
-}
-
-// deleteUnreadable removes the sessions behind c that this release cannot read, because
-// they work on upgraded servers.
-func (m *Manager) deleteUnreadable(ctx context.Context, c Cookie, readable []Held) error {
-	for _, v := range c.Values() {
-		id, _, ok := record.DecodeTicket(v.Data)
-		if !ok || slices.ContainsFunc(readable, func(h Held) bool { return h.ID == string(id) }) {
-			continue
-		}
-		_, err := m.Keeper.Get(ctx, string(id))
-		if errors.Is(err, keeper.ErrUnreadable) {
-			err = m.Keeper.Delete(ctx, string(id))
-		}
-		if errors.Is(err, keeper.ErrStore) {
-			return err
-		}
-	}
-	return nil
-}
-
-// matching returns the sessions to end behind one cookie, and whether that leaves the
-// cookie nothing to stand for.
-func (m *Manager) matching(ctx context.Context, held []*record.Session, reach Reach, match func(*record.Session) bool) (sessions []*record.Session, all bool, err error) {
-	linked, err := m.withLinked(ctx, held...)
-	matches := slices.DeleteFunc(linked, func(s *record.Session) bool { return s.Tombstone != nil || !match(s) })
-	if err != nil || len(matches) == 0 {
-		return nil, false, err
-	}
-	sessions = slices.DeleteFunc(slices.Clone(held), func(s *record.Session) bool {
-		return reach == SameUser && !slices.ContainsFunc(matches, func(one *record.Session) bool { return one.Subject == s.Subject })
-	})
-	return append(sessions, matches...), len(sessions) == len(held), nil
 }

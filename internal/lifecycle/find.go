@@ -5,20 +5,30 @@ import (
 	"context"
 	"errors"
 	"slices"
-	"time"
 
 	"github.com/lanyard/lanyard/internal/keeper"
 	"github.com/lanyard/lanyard/internal/record"
-	"github.com/lanyard/lanyard/session/event"
+	"github.com/lanyard/lanyard/internal/rules"
 )
 
 // List returns the user's live sessions, oldest first.
-func (m *Manager) List(ctx context.Context, subject string) ([]*record.Session, error) {
+func (m *Manager) List(ctx context.Context, subject string) ([]Judged, error) {
 	sessions, _, err := m.Keeper.Find(ctx, keeper.ByUser(subject), 0)
-	now := m.Now()
-	sessions = slices.DeleteFunc(sessions, func(s *record.Session) bool { return !m.live(s, now) })
-	slices.SortStableFunc(sessions, func(a, b *record.Session) int { return a.Created.Compare(b.Created) })
-	return sessions, err
+	if err != nil {
+		return nil, err
+	}
+	at, err := m.Moment(ctx)
+	if err != nil {
+		return nil, err
+	}
+	var live []Judged
+	for _, s := range sessions {
+		if v := m.judge(s, at); v.Reason == rules.Good {
+			live = append(live, Judged{s, v})
+		}
+	}
+	slices.SortStableFunc(live, func(a, b Judged) int { return a.Created.Compare(b.Created) })
+	return live, nil
 }
 
 // sessionsToChange returns all of the user's sessions that have not ended, and the ids
@@ -50,62 +60,62 @@ func (m *Manager) Lookup(ctx context.Context, id string) (*record.Session, error
 	return s, err
 }
 
-// LookupSID returns the session that gave an app sid in any state, or ErrAbsent. It also
-// returns when that last expired before its user signed in again.
-func (m *Manager) LookupSID(ctx context.Context, sid string) (s *record.Session, lastExpiry time.Time, err error) {
-	own, err := m.BySID(ctx, sid)
-	if errors.Is(err, keeper.ErrEnded) {
-		tombstones, _, err := m.Keeper.Find(ctx, keeper.EndedBySID(sid), 1)
-		if len(tombstones) == 0 {
-			return nil, lastExpiry, cmp.Or(err, keeper.ErrAbsent)
-		}
-		return tombstones[0], lastExpiry, nil
-	} else if err != nil {
-		return nil, lastExpiry, err
+// getNow reads a session, and the moment at which to judge it.
+func (m *Manager) getNow(ctx context.Context, id string) (*record.Session, rules.Moment, error) {
+	s, err := m.Keeper.Get(ctx, id)
+	if err != nil {
+		return nil, rules.Moment{}, err
 	}
-	s, err = m.standIn(ctx, own)
-	return s, slices.MaxFunc([]time.Time{own.LastExpiry(), s.LastExpiry()}, time.Time.Compare), err
+	at, err := m.Moment(ctx)
+	return s, at, err
 }
 
-// standIn returns s, unless that has expired because it lost a race for the browser's
-// cookie. Then it is the winner which rolls, and which is returned.
-func (m *Manager) standIn(ctx context.Context, s *record.Session) (*record.Session, error) {
-	_, reason, expired := m.Over(s, m.Now())
-	if reason != event.Expired {
-		return s, nil
+// LookupSID returns the session that gave an app sid in any state, or ErrAbsent.
+func (m *Manager) LookupSID(ctx context.Context, sid string) (*record.Session, error) {
+	s, err := m.BySID(ctx, sid)
+	if !errors.Is(err, keeper.ErrEnded) {
+		return s, err
 	}
-	linked, err := m.Keeper.Linked(ctx, s)
+	tombstones, _, err := m.Keeper.Find(ctx, keeper.EndedBySID(sid), 1)
+	if len(tombstones) == 0 {
+		return nil, cmp.Or(err, keeper.ErrAbsent)
+	}
+	return tombstones[0], nil
+}
+
+// A Judged is a session with the verdict on it.
+type Judged struct {
+	*record.Session
+	rules.Verdict
+}
+
+// Judge returns the verdict on s for a host that has no request at hand.
+func (m *Manager) Judge(ctx context.Context, s *record.Session, shown rules.Shown) (Judged, error) {
+	at, err := m.Moment(ctx)
+	v := rules.Judge(s, m.policiesFor(s), &shown, at)
+	return Judged{s, v}, err
+}
+
+// JudgeSID is Judge for the session that gave an app its sid. That may have expired only
+// because it lost a race for the browser's cookie. Then it is the winner which rolls, and
+// which is returned.
+func (m *Manager) JudgeSID(ctx context.Context, s *record.Session, shown rules.Shown) (Judged, error) {
+	own, err := m.Judge(ctx, s, shown)
+	if err != nil || (own.Reason != rules.Expired && own.Reason != rules.Unbound) {
+		return own, err
+	}
+	linked, err := m.linked(ctx, s)
 	for _, one := range linked {
 		// A session that began after the expiry does not bring the sid back.
-		if one.Subject == s.Subject && one.Created.Before(expired) && m.live(one, m.Now()) {
-			return one, nil
+		if one.Subject != s.Subject || !one.Created.Before(own.At) {
+			continue
+		}
+		winner, err := m.Judge(ctx, one, shown)
+		if err != nil || winner.Reason == rules.Good {
+			return winner, err
 		}
 	}
-	return s, err
-}
-
-// Live reports whether the session that gave an app sid has neither ended nor expired.
-func (m *Manager) Live(ctx context.Context, sid string) (bool, error) {
-	s, err := m.BySID(ctx, sid)
-	if errors.Is(err, keeper.ErrNoSession) {
-		return false, nil
-	} else if err == nil {
-		s, err = m.standIn(ctx, s)
-	}
-	return err == nil && m.live(s, m.Now()), err
-}
-
-// AsOfToday returns s with the terms of today's policies.
-func (m *Manager) AsOfToday(s *record.Session) *record.Session {
-	s = s.Clone()
-	s.Terms, _ = m.currentTerms(s)
-	return s
-}
-
-// LinkEnded reports whether a session of the Guard's scope that had this link has been ended.
-func (g *Guard) LinkEnded(ctx context.Context, link string) (bool, error) {
-	linked, err := g.Keeper.Linked(ctx, &record.Session{Link: link, Scope: g.Scope, ScopeKey: g.ScopeKey})
-	return slices.ContainsFunc(linked, func(s *record.Session) bool { return s.Tombstone != nil }), err
+	return own, err
 }
 
 // ByUpstream returns the sessions, expired or not, that came from issuer and match

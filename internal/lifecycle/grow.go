@@ -1,6 +1,7 @@
 package lifecycle
 
 import (
+	"context"
 	"fmt"
 	"slices"
 
@@ -19,15 +20,28 @@ const (
 	storedTokenRoom, cookieTokenRoom = 64 << 10, 1500
 )
 
-// add gives s the app of in, and its proofs on top of kept.
-func (m *Manager) add(s *record.Session, kept record.Proofs, in SignIn) error {
-	before, apps := s.Upstreams(), s.Apps.With(in.App)
-	if len(apps) > maxApps && len(apps) > len(s.Apps) {
-		return fmt.Errorf("%w: the session's apps take %d bytes, and the limit is %d", cookie.ErrTooLarge, len(apps), maxApps)
+// add gives h the sign-in's app, and its proofs on top of kept. The sign-in read the
+// session as before, and must not undo what the host has changed since.
+func (s *signIn) add(ctx context.Context, h *Held, before *record.Session, kept record.Proofs) error {
+	if s.Reset != "" {
+		if err := s.endEarlierApps(ctx, h.Session); err != nil {
+			return err
+		}
 	}
-	s.Apps, s.Proofs = apps, kept.With(in.Proofs)
-	m.keepUpstreams(s, before)
-	return checkSize(s)
+	apps := h.Apps.With(s.SignIn.App)
+	if len(apps) > maxApps && len(apps) > len(h.Apps) {
+		const format = "%w: the session's apps take %d bytes, and the limit is %d"
+		return fmt.Errorf(format, cookie.ErrTooLarge, len(apps), maxApps)
+	}
+	upstreams := h.Upstreams()
+	h.HostClaims = changedClaims(before, h.Session, s.Began)
+	h.Apps = apps
+	h.Proofs = kept.With(s.Proofs)
+	if len(h.HostClaims) > 0 {
+		putClaims(h.Session, h.HostClaims)
+	}
+	s.keepUpstreams(h.Session, upstreams)
+	return checkSize(h.Session)
 }
 
 func checkSize(s *record.Session) error {
@@ -63,7 +77,8 @@ func (m *Manager) keepUpstreams(s *record.Session, before []record.Upstream) {
 		if slices.ContainsFunc(all, sameIssuer) || len(old.IDToken) > room {
 			old.IDToken = ""
 		}
-		all, room = append(all, old), room-len(old.IDToken)
+		all = append(all, old)
+		room -= len(old.IDToken)
 	}
 	// Past the limit, the oldest of an issuer that is listed again goes first.
 	for i := len(all) - 1; i >= inProofs && len(all)-inProofs > maxEarlierUpstreams; i-- {

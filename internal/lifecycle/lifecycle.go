@@ -1,5 +1,8 @@
 // Package lifecycle starts, uses, steps up and ends sessions. It applies package
 // rules to what a keeper holds, and sees the browser only as a [Browser].
+//
+// Each question has one place. rules.Judge says whether a session serves, rules.Void
+// whether a proof still counts, [Guard.SignIn] starts sessions and [Manager.End] ends them.
 package lifecycle
 
 import (
@@ -18,9 +21,15 @@ import (
 // ErrNoSubject refuses a call that names no user.
 var ErrNoSubject = errors.New("session: the subject is empty")
 
+// The values of session.Scope that matter here.
+const (
+	perPolicy  = 2
+	suppressed = 3
+)
+
 // A Manager is the inside of a session.Manager, whose Config explains the settings.
 type Manager struct {
-	Keeper keeper.Keeper
+	keeper.Storage
 	Outbox *outbox.Outbox
 	Now    func() time.Time
 	Emit   func(context.Context, event.Event)
@@ -33,38 +42,59 @@ type Manager struct {
 	// that records none.
 	Placement, UnrecordedPlacement record.Placement
 
-	policies policies
-	watches  watches
+	policies   policies
+	tenantLine tenantLine
+	watches    watches
 }
 
 // A Guard is the inside of a session.Guard: a policy, and whose session it judges.
 type Guard struct {
 	*Manager
-	Policy   rules.Policy
+	// Policies has one entry, which spares each read the making of a list.
+	Policies [1]*rules.Policy
 	Scope    int
 	ScopeKey string
 	// App is named in events.
 	App string
 }
 
+// Policy returns the Guard's policy.
+func (g *Guard) Policy() *rules.Policy { return g.Policies[0] }
+
 // Owns reports whether s is of the Guard's scope. A cookie's name holds only a short hash of that.
 func (g *Guard) Owns(s *record.Session) bool { return s.Scope == g.Scope && s.ScopeKey == g.ScopeKey }
 
 func (g *Guard) report(ctx context.Context, kind event.Kind, s *record.Session) {
-	g.Emit(ctx, event.Event{Kind: kind, Policy: g.Policy.Policy, App: g.App, Session: s.ID})
+	g.Emit(ctx, event.Event{Kind: kind, Policy: g.Policy().Policy, App: g.App, Session: s.ID})
 }
 
 // A Browser is one request and its response.
 type Browser interface {
-	Device
+	Request
 	// Cookies returns the session cookies of all scopes, the Tenant's last.
 	Cookies() []Cookie
+	// SignOutCookies returns those that the request carries, and SignOutCookie that of
+	// one session.
+	SignOutCookies() []Cookie
+	SignOutCookie(id string) Cookie
+}
+
+// A Request is what a browser shows beside its session cookies.
+type Request interface {
+	// Arrived returns when the request arrived, which is now if it has not been seen before.
+	Arrived(now time.Time) time.Time
+	// Shows reports whether the request has a binding's second cookie, unexpired.
+	Shows(binding string, at time.Time) bool
+	// Bindings returns all for which Shows holds.
+	Bindings(at time.Time) []string
 }
 
 // A Cookie is a browser's place for the session of one scope.
 type Cookie interface {
-	Device
+	Request
 	Name() string
+	// Sent reports whether the request carries anything under this name.
+	Sent() bool
 	// Values returns what the request carries under this name and could be opened.
 	Values() []Value
 	// Set, Delete and Revert are those of cookie.Raw.
@@ -73,12 +103,6 @@ type Cookie interface {
 	Revert()
 	// DeleteAt follows Set or Delete, and removes the cookie from other places.
 	DeleteAt([]record.Placement)
-
-	// Admit notes that this request showed a valid ticket, and Admitted recalls it.
-	Admit(id string, serial int)
-	Admitted(id string, serial int) bool
-	// Began returns when the request passed its first middleware, if it has passed one.
-	Began() (at time.Time, known bool)
 }
 
 // A Value converts to a cookie.Value.
@@ -95,7 +119,10 @@ func each(ctx context.Context, sessions []*record.Session, do func(*record.Sessi
 	timeouts := 0
 	for _, s := range sessions {
 		err := do(s)
-		if first, timeouts = cmp.Or(first, err), timeouts+1; !errors.Is(err, context.DeadlineExceeded) {
+		first = cmp.Or(first, err)
+		if errors.Is(err, context.DeadlineExceeded) {
+			timeouts++
+		} else {
 			timeouts = 0
 		}
 		if timeouts == maxTimeouts || (err != nil && ctx.Err() != nil) {

@@ -15,10 +15,10 @@ import (
 // store is reported, and does not undo the sign-in: the next one ends what this
 // one could not.
 
-func (m *Manager) limitBrowser(ctx context.Context, b Browser, newest Cookie) (gone []*record.Session) {
-	cookies := slices.DeleteFunc(b.Cookies(), func(c Cookie) bool { return c.Name() == newest.Name() })
-	if len(cookies) < m.MaxPerBrowser {
-		return nil
+func (r *realSignIn) limitBrowser(ctx context.Context) {
+	cookies := slices.DeleteFunc(r.browser.Cookies(), func(c Cookie) bool { return c.Name() == r.cookie.Name() })
+	if len(cookies) < r.MaxPerBrowser {
+		return
 	}
 
 	type occupied struct {
@@ -27,70 +27,90 @@ func (m *Manager) limitBrowser(ctx context.Context, b Browser, newest Cookie) (g
 	}
 	var all []occupied
 	for _, c := range cookies {
-		if held, err := m.openAll(ctx, c); err != nil {
-			return nil
-		} else if !slices.ContainsFunc(held, func(h Held) bool { return h.state != ended }) {
-			deleteCookie(c, held)
-		} else {
+		held, err := r.openAll(ctx, c, r.at)
+		if err != nil {
+			return
+		}
+		if slices.ContainsFunc(held, func(h Held) bool { return h.Tombstone == nil }) {
 			all = append(all, occupied{c, held})
+		} else {
+			deleteCookie(c, held)
 		}
 	}
 	slices.SortStableFunc(all, func(a, b occupied) int { return a.held[0].Used.Compare(b.held[0].Used) })
 
-	for _, c := range all[:max(len(all)+1-m.MaxPerBrowser, 0)] {
-		more, err := m.End(ctx, Ending{Reason: event.Evicted}, records(c.held)...)
-		if gone = append(gone, more...); err != nil {
-			break
+	for _, c := range all[:max(len(all)+1-r.MaxPerBrowser, 0)] {
+		if r.end(ctx, Ending{Reason: event.Evicted}, records(c.held)) != nil {
+			return
 		}
 		deleteCookie(c.Cookie, c.held)
 	}
-	return gone
 }
 
-// nextSignInOrder returns a place after all of the user's sessions, even if clocks
-// differ, and those sessions.
-func (m *Manager) nextSignInOrder(ctx context.Context, subject string, now time.Time) (order time.Time, listed []*record.Session, err error) {
-	if order = now; m.MaxPerUser > 0 {
-		listed, err = m.List(ctx, subject)
+// findOrder gives the sign-in a place after all of the user's sessions, even if clocks
+// differ. One that is taken over keeps its own time, and so pushes out no newer one.
+func (r *realSignIn) findOrder(ctx context.Context) (err error) {
+	if r.MaxPerUser == 0 {
+		return nil
 	}
-	for _, s := range listed {
-		if at := s.SignInOrder(); !at.Before(order) {
-			order = at.Add(time.Nanosecond)
+	r.listed, err = r.liveSessions(ctx)
+	if err != nil {
+		return err
+	}
+	r.order = r.at.Now
+	newer := 0
+	for _, s := range r.listed {
+		if at := s.SignInOrder(); !at.Before(r.order) {
+			r.order = at.Add(time.Nanosecond)
+		}
+		if s.SignInOrder().After(r.AuthTime) {
+			newer++
 		}
 	}
-	return order, listed, err
+	if r.takenOver {
+		r.order = r.AuthTime
+		if newer >= r.MaxPerUser {
+			return keeper.ErrEnded
+		}
+	}
+	return nil
 }
 
 // limitUser keeps the user's newest sessions. Sign-ins that race agree on which those
-// are, so one of them may end its own session. It returns this browser's that it ended.
-func (m *Manager) limitUser(ctx context.Context, b Browser, own *record.Session, before []*record.Session) []*record.Session {
-	if m.MaxPerUser == 0 {
-		return nil
+// are, so one of them may end its own session, as the other would a moment later.
+func (r *realSignIn) limitUser(ctx context.Context, own *record.Session) {
+	if r.MaxPerUser == 0 {
+		return
 	}
 	ctx, cancel := keeper.WithoutCancel(ctx)
 	defer cancel()
-	sessions, err := m.List(ctx, own.Subject)
+	sessions, err := r.liveSessions(ctx)
 	if err != nil {
-		sessions = append(slices.DeleteFunc(before, func(s *record.Session) bool { return s.ID == own.ID }), own)
+		sessions = append(slices.DeleteFunc(r.listed, hasID(own.ID)), own)
 	}
 	slices.SortFunc(sessions, func(a, b *record.Session) int {
-		return cmp.Or(b.SignInOrder().Compare(a.SignInOrder()), cmp.Compare(a.ID, b.ID))
+		return cmp.Or(r.orderOf(b).Compare(r.orderOf(a)), cmp.Compare(a.ID, b.ID))
 	})
-	kept := sessions[:min(len(sessions), m.MaxPerUser)]
-	spare := func(s *record.Session) bool {
-		return slices.ContainsFunc(kept, func(one *record.Session) bool { return one.ID == s.ID })
-	}
-	gone, _ := m.End(ctx, Ending{Reason: event.Evicted, Reach: SameUser, Spare: spare}, sessions[len(kept):]...)
+	kept := sessions[:min(len(sessions), r.MaxPerUser)]
+	spare := func(s *record.Session) bool { return slices.ContainsFunc(kept, hasID(s.ID)) }
+	gone, _ := r.End(ctx, Ending{Reason: event.Evicted, Reach: SameUser, Spare: spare}, sessions[len(kept):]...)
+	r.noteGone(slices.DeleteFunc(gone, hasID(own.ID)), own.Link)
+}
 
-	// Only this browser's sessions can be reached through its front channel.
-	links := []string{own.Link}
-	for _, c := range b.Cookies() {
-		for _, v := range c.Values() {
-			id, _, _ := record.DecodeTicket(v.Data)
-			if i := slices.IndexFunc(gone, func(s *record.Session) bool { return s.ID == string(id) }); i >= 0 {
-				links = append(links, gone[i].Link)
-			}
-		}
+// orderOf counts the session that this sign-in replaces as the oldest, so that a double
+// click costs the user no other device.
+func (r *realSignIn) orderOf(s *record.Session) time.Time {
+	if old := r.before.superseded; old != nil && old.ID == s.ID {
+		return time.Time{}
 	}
-	return slices.DeleteFunc(gone, func(s *record.Session) bool { return s.ID == own.ID || !slices.Contains(links, s.Link) })
+	return s.SignInOrder()
+}
+
+func (r *realSignIn) liveSessions(ctx context.Context) ([]*record.Session, error) {
+	live, err := r.List(ctx, r.Subject)
+	sessions := make([]*record.Session, len(live))
+	for i, one := range live {
+		sessions[i] = one.Session
+	}
+	return sessions, err
 }

@@ -3,8 +3,8 @@ package lifecycle
 import (
 	"context"
 	"slices"
-	"time"
 
+	"github.com/lanyard/lanyard/internal/keeper"
 	"github.com/lanyard/lanyard/internal/record"
 	"github.com/lanyard/lanyard/internal/rules"
 	"github.com/lanyard/lanyard/session/event"
@@ -13,8 +13,21 @@ import (
 // Sessions that raced for one cookie of one browser are linked. The browser keeps one
 // of their cookies, and can reach the others only through that.
 
-// retryWindow is how long after a failed or interrupted sign-out a retry does the rest.
-const retryWindow = time.Hour
+// linked returns the sessions that were made for the same cookie as s, ended or not.
+func (m *Manager) linked(ctx context.Context, s *record.Session) ([]*record.Session, error) {
+	if !m.Keeper.HasStore() {
+		return nil, nil
+	}
+	var all []*record.Session
+	for _, index := range keeper.ByLinks(s) {
+		found, _, err := m.Keeper.Find(ctx, index, 0)
+		if err != nil {
+			return nil, err
+		}
+		all = append(all, found...)
+	}
+	return all, nil
+}
 
 // A linkFinder asks the store once for each link, however many sessions share it.
 type linkFinder struct {
@@ -35,8 +48,9 @@ func (m *Manager) newLinkFinder() linkFinder { return linkFinder{m, map[link][]*
 func (f linkFinder) group(ctx context.Context, s *record.Session, reach Reach) (group []*record.Session, err error) {
 	key := linkOf(s)
 	linked, asked := f.found[key]
-	if !asked && s.Link != "" {
-		if linked, err = f.m.Keeper.Linked(ctx, s); err != nil {
+	if !asked {
+		linked, err = f.m.linked(ctx, s)
+		if err != nil {
 			return nil, err
 		}
 		f.found[key] = linked
@@ -60,6 +74,9 @@ func (f linkFinder) dropEnded(s *record.Session, done map[string]bool) {
 // reaches reports whether the cookie of s still stands for the linked session.
 func reaches(s, linked *record.Session) bool {
 	switch reason := s.EndReason(); {
+	case linked.Subject != s.Subject && !rules.Raced(s.Created, linked.Created):
+		// Anybody who has copied the browser's id can link a session of their own.
+		return false
 	case linked.Tombstone != nil:
 		return !linked.Tombstone.Ended.Before(s.Created)
 	case s.Tombstone == nil:
@@ -84,55 +101,10 @@ func (m *Manager) withLinked(ctx context.Context, sessions ...*record.Session) (
 		}
 		for _, one := range group {
 			if !seen[one.ID] {
-				seen[one.ID], all = true, append(all, one)
+				seen[one.ID] = true
+				all = append(all, one)
 			}
 		}
-	}
-	return all, nil
-}
-
-// Sessions returns the browser's sessions with those that are linked to them, the
-// Tenant's first. A cookie that lets nobody in counts only if they are wanted toEnd.
-func (m *Manager) Sessions(ctx context.Context, b Browser, toEnd bool) ([]*record.Session, error) {
-	all, err := m.behind(ctx, b, func(h Held) bool { return toEnd || h.letsIn() })
-	slices.Reverse(all)
-	return slices.DeleteFunc(all, func(s *record.Session) bool {
-		return s.Tombstone != nil || (!toEnd && fromOtherDevice(b, s, m.Now()))
-	}), err
-}
-
-// JustEnded returns the recent tombstones that the browser's cookies still stand for.
-func (m *Manager) JustEnded(ctx context.Context, b Browser) ([]*record.Session, error) {
-	own := map[string]bool{}
-	all, err := m.behind(ctx, b, func(h Held) bool {
-		own[h.ID] = true
-		// A superseded cookie may repeat a sign-out, but learns nothing of another ending.
-		return h.state != ended || h.EndReason() == event.SignOut || rules.Check(&h.Secret, h.ticket, h.Tombstone.Ended) == rules.Valid
-	})
-	return slices.DeleteFunc(all, func(s *record.Session) bool {
-		// The sign-in that replaced a user has told that user's apps.
-		return !m.justEnded(s) || (!own[s.ID] && s.EndReason() == event.OtherUser)
-	}), err
-}
-
-func (m *Manager) justEnded(s *record.Session) bool { return m.endedWithin(s, retryWindow) }
-
-func (m *Manager) endedWithin(s *record.Session, d time.Duration) bool {
-	return s.Tombstone != nil && m.Now().Sub(s.Tombstone.Ended) < d
-}
-
-// behind returns the sessions behind the cookies that count, and the linked ones.
-func (m *Manager) behind(ctx context.Context, b Browser, counts func(Held) bool) (all []*record.Session, err error) {
-	for _, c := range b.Cookies() {
-		held, err := m.openAll(ctx, c)
-		if err != nil {
-			return nil, err
-		}
-		sessions, err := m.withLinked(ctx, records(slices.DeleteFunc(held, func(h Held) bool { return !counts(h) }))...)
-		if err != nil {
-			return nil, err
-		}
-		all = append(all, sessions...)
 	}
 	return all, nil
 }

@@ -5,226 +5,226 @@ import (
 	"context"
 	"errors"
 	"slices"
-	"time"
 
 	"github.com/lanyard/lanyard/internal/keeper"
 	"github.com/lanyard/lanyard/internal/record"
 	"github.com/lanyard/lanyard/internal/rules"
+	"github.com/lanyard/lanyard/session/claim"
 	"github.com/lanyard/lanyard/session/event"
 )
 
-// Held is a session with the credential that a request showed for it.
+// Held is a session, what a request showed for it, and the verdict on that. Whatever
+// the verdict, a cookie can end its session.
 type Held struct {
 	*record.Session
-	ticket record.Ticket
+	shown rules.Shown
 	// leftBehind lists where the browser has this cookie under earlier cookie settings.
 	leftBehind []record.Placement
-	state      cookieState
+	// HostClaims are what the host changed while the sign-in that led here was under way.
+	HostClaims claim.Set
+	// reason and opens are the Reason and Held of the verdict.
+	reason rules.Reason
+	opens  bool
 	// stale says that an older key or another codec sealed the cookie.
 	stale bool
 }
 
-// A cookieState says what a cookie is good for. In any state it can end its session.
-type cookieState uint8
-
-const (
-	// A current cookie lets its holder in.
-	current cookieState = iota
-	// A rechecked cookie was current when its long request began. It has been renewed
-	// since, or its second cookie has expired. It lets that request go on, but changes nothing.
-	rechecked
-	// A superseded cookie is from before the last sign-in or step-up. The browser may
-	// hold it because the newer one never arrived.
-	superseded
-	// A misplaced cookie has an earlier Path, which a sign-out may not have reached.
-	misplaced
-	// An otherDevice cookie is of a bound session, and came without its second cookie.
-	otherDevice
-	// A revoked cookie is from a sign-in before Manager.RevokedBefore.
-	revoked
-	// The session of an ended cookie is a tombstone.
-	ended
-)
-
-func (h Held) letsIn() bool { return h.state <= rechecked }
-
-// Serial returns that of the ticket which the request showed.
-func (h Held) Serial() int { return h.ticket.Serial }
-
-// Cause says why a cookie was refused as ended, if that is known.
-func (h Held) Cause() event.Reason {
-	switch h.state {
-	case superseded, misplaced:
-		return event.Superseded
-	case revoked:
-		return event.Revoked
-	case ended:
-		return h.EndReason()
-	}
-	return ""
+func (h *Held) judge(who asker, at rules.Moment) {
+	v := rules.Judge(h.Session, who.policiesFor(h.Session), &h.shown, at)
+	h.reason = v.Reason
+	h.opens = v.Held
 }
 
-// Load returns the session behind values, which c carries, if it serves the Guard's
-// policy. It may read into the given record. With a refusal it returns the session
-// too, where one is known.
-func (g *Guard) Load(ctx context.Context, c Cookie, values []Value, into *record.Session, now time.Time) (h Held, err error) {
+// hasSecret reports whether the cookie has the secret of a session that is not over for
+// good. Its user can then sign in to that session again.
+func (h *Held) hasSecret() bool { return h.reason < rules.Superseded }
+
+// Cause says why the cookie was refused, if the session is known.
+func (h *Held) Cause() event.Reason { return Cause(h.Session, h.reason) }
+
+// Load sets h to the session behind values, which c carries, and returns an error unless
+// that serves the Guard's policy. It may read into h.Session.
+func (g *Guard) Load(ctx context.Context, c Cookie, values []Value, h *Held, at rules.Moment) error {
+	var err error
 	if len(values) == 1 {
-		if h, err = g.read(ctx, values[0], into); err == nil {
-			err = g.check(ctx, c, &h, now)
+		err = g.read(ctx, values[0], h)
+		if err == nil {
+			err = g.check(ctx, c, h, g, at)
 		}
 	} else {
-		h, err = g.newest(ctx, c, values)
+		*h, err = g.newest(ctx, c, values, at)
 	}
-	switch {
-	case err != nil:
-	case h.state == revoked && g.Keeper.HasStore():
-		_, _ = g.End(ctx, Ending{Reason: event.Revoked, Reach: OnlyThese}, h.Session) // It is refused either way.
-		err = keeper.ErrEnded
-	case !h.letsIn() && h.state != otherDevice:
-		err = keeper.ErrEnded
-	case !g.Owns(h.Session) || !rules.Serves(h.Session, &g.Policy, now):
-		err = keeper.ErrExpired // This comes first, because expiry costs the owner the second cookie too.
-	case h.state == otherDevice:
-		err = ErrOtherDevice
-	case rules.LacksBinding(h.Session, &g.Policy, now):
-		err = keeper.ErrUnbound
+	if err != nil {
+		return err
 	}
-	return h, err
+	if h.reason == rules.Revoked && g.Keeper.HasStore() {
+		// This tells its apps. It is refused either way.
+		_, _ = g.End(ctx, Ending{Reason: event.Revoked, Reach: OnlyThese}, h.Session)
+	}
+	return refusal(h.reason)
 }
 
 // newest chooses among several cookies of one name. An older sign-in never stands in
 // for a newer one that has expired, since it may be another user's.
-func (g *Guard) newest(ctx context.Context, c Cookie, values []Value) (Held, error) {
-	held, err := g.openValues(ctx, c, values)
+func (g *Guard) newest(ctx context.Context, c Cookie, values []Value, at rules.Moment) (Held, error) {
+	held, err := g.openValues(ctx, c, values, g, at)
 	if len(held) == 0 {
 		return Held{}, cmp.Or(err, keeper.ErrUnreadable)
 	}
-	return held[max(slices.IndexFunc(held, func(h Held) bool { return h.letsIn() && g.Owns(h.Session) }), 0)], nil
+	i := slices.IndexFunc(held, func(h Held) bool { return h.opens && g.Owns(h.Session) })
+	return held[max(i, 0)], nil
 }
 
-func (m *Manager) read(ctx context.Context, v Value, into *record.Session) (h Held, err error) {
-	h = Held{Session: into, stale: v.Stale}
-	if h.ticket, err = m.Keeper.Open(ctx, v.Data, into); err == nil && m.moved(into) {
-		h.leftBehind = []record.Placement{m.placementOf(into)}
+// read sets h to the session behind v, which is not judged yet.
+func (m *Manager) read(ctx context.Context, v Value, h *Held) error {
+	ticket, err := m.Keeper.Open(ctx, v.Data, h.Session)
+	if err != nil {
+		return err
 	}
-	return h, err
-}
-
-// check sets the state of a cookie that has been read, and ends the session if the
-// cookie shows a theft.
-func (m *Manager) check(ctx context.Context, c Cookie, h *Held, now time.Time) error {
-	switch verdict := rules.Check(&h.Secret, h.ticket, now); {
-	case h.Tombstone != nil:
-		h.state = ended
-	case m.isRevoked(h.AuthTime, now):
-		h.state = revoked
-	case verdict == rules.Superseded:
-		h.state = superseded
-	case h.leftBehind != nil && !m.covers(h.leftBehind[0]):
-		h.state = misplaced
-	case h.Fields != "" && fromOtherDevice(c, h.Session, now):
-		// This precedes the check for theft, so that a copy cannot end the owner's session.
-		if h.state = otherDevice; c.Admitted(h.ID, h.ticket.Serial) {
-			h.state = rechecked
-		}
-	case verdict == rules.Stolen && c.Admitted(h.ID, h.ticket.Serial):
-		h.state = rechecked
-	case verdict == rules.Stolen:
-		return m.checkOutdated(ctx, c, h)
-	case rules.MayBeRenewed(h.Session) || (h.Fields != "" && h.Binding().ID != ""):
-		c.Admit(h.ID, h.ticket.Serial)
-		if rules.FirstSight(&h.Secret, h.ticket) {
-			return m.see(ctx, h, now)
-		}
-	case rules.FirstSight(&h.Secret, h.ticket):
-		return m.see(ctx, h, now)
+	h.shown = rules.Shown{Kind: rules.Cookie, Ticket: ticket}
+	h.stale = v.Stale
+	if m.moved(h.Session) {
+		earlier := m.placementOf(h.Session)
+		h.leftBehind = []record.Placement{earlier}
+		h.shown.Misplaced = !m.covers(earlier)
 	}
 	return nil
 }
 
-// checkOutdated handles a ticket that would be a theft in a new request. A long request
-// is judged as of its start, because it cannot have a cookie that was issued since.
-func (m *Manager) checkOutdated(ctx context.Context, c Cookie, h *Held) error {
-	switch began, known := c.Began(); {
-	case known && rules.Check(&h.Secret, h.ticket, began) == rules.Valid:
-		h.state = rechecked
-	case known && began.Before(h.Secret.Issued):
-		h.state = superseded // The record no longer says which ticket was current then.
-	default:
+// check judges a cookie that has been read. It ends the session if the cookie shows a
+// theft, and records the first sight of a renewed one.
+func (m *Manager) check(ctx context.Context, r Request, h *Held, who asker, at rules.Moment) error {
+	h.shown.At = at.Now
+	if rules.DependsOnArrival(h.Session) {
+		h.shown.At = r.Arrived(at.Now)
+		if b := h.Binding(); b.Bound() && r.Shows(b.ID, h.shown.At) {
+			h.shown.Binding = b.ID
+		}
+	}
+	h.judge(who, at)
+	if h.reason == rules.Stolen {
 		return m.endStolen(ctx, h)
+	}
+	if h.opens && rules.FirstSight(&h.Secret, h.shown.Ticket) {
+		return m.see(ctx, h, who, at)
 	}
 	return nil
 }
 
 func (m *Manager) endStolen(ctx context.Context, h *Held) error {
 	gone, err := m.End(ctx, Ending{Reason: event.Theft, Reach: SameUser}, h.Session)
-	if i := slices.IndexFunc(gone, func(s *record.Session) bool { return s.ID == h.ID }); i >= 0 {
-		h.Session, h.state = gone[i], ended
-		return nil
+	i := slices.IndexFunc(gone, hasID(h.ID))
+	if i < 0 {
+		return cmp.Or(err, keeper.ErrEnded)
 	}
-	return cmp.Or(err, keeper.ErrEnded)
+	h.Session = gone[i]
+	h.reason = rules.Ended
+	return nil
 }
 
-func (m *Manager) see(ctx context.Context, h *Held, now time.Time) (err error) {
-	*h, err = m.change(ctx, *h, func(h *Held) error {
-		if !rules.FirstSight(&h.Secret, h.ticket) {
+func (m *Manager) see(ctx context.Context, h *Held, who asker, at rules.Moment) (err error) {
+	*h, err = m.change(ctx, *h, who, at, func(h *Held) error {
+		if !rules.FirstSight(&h.Secret, h.shown.Ticket) {
 			return keeper.ErrUnchanged
 		}
-		rules.See(h.Session, now)
+		rules.See(&h.Secret, at.Now)
 		return nil
 	})
 	return err
 }
 
-// openValues returns the sessions behind values in any state, the newest sign-in
-// first. Of several cookies for one session only the latest counts, so that one which
-// changed settings have left behind is no theft. If it returns none, the error may say why.
-func (m *Manager) openValues(ctx context.Context, c Cookie, values []Value) (held []Held, refusal error) {
-	var all []Held
-	var leftBehind []record.Placement
-	for _, v := range values {
-		h, err := m.read(ctx, v, new(record.Session))
-		if errors.Is(err, keeper.ErrStore) {
-			return nil, err
-		} else if err != nil {
-			refusal = err
-			continue
-		}
-		if all = append(all, h); h.leftBehind != nil && !slices.Contains(leftBehind, h.leftBehind[0]) {
-			leftBehind = append(leftBehind, h.leftBehind[0])
-		}
+// openValues returns the sessions behind values with their verdicts, the newest sign-in
+// first. If it returns none, the error may say why.
+func (m *Manager) openValues(
+	ctx context.Context, r Request, values []Value, who asker, at rules.Moment,
+) ([]Held, error) {
+	all, refused := m.readValues(ctx, values)
+	if errors.Is(refused, keeper.ErrStore) {
+		return nil, refused
 	}
-	slices.SortStableFunc(all, func(a, b Held) int {
-		return cmp.Or(b.AuthTime.Compare(a.AuthTime), len(a.leftBehind)-len(b.leftBehind), b.ticket.Serial-a.ticket.Serial, b.Used.Compare(a.Used))
-	})
-
-	now := m.Now()
-	for i, h := range all {
-		if slices.ContainsFunc(all[:i], func(newer Held) bool { return newer.ID == h.ID }) {
-			continue
-		}
-		err := m.check(ctx, c, &h, now)
-		if err == nil && h.state != ended && !now.Before(rules.Expires(h.Session).Add(m.AppRetention)) {
-			err = keeper.ErrExpired
-		}
-		if h.leftBehind = leftBehind; errors.Is(err, keeper.ErrStore) {
+	var held []Held
+	for _, h := range all {
+		err := m.check(ctx, r, &h, who, at)
+		switch {
+		case errors.Is(err, keeper.ErrStore):
 			return nil, err
-		} else if err != nil {
-			refusal = err
-		} else {
+		case err != nil:
+			refused = err
+		case h.Tombstone == nil && !at.Now.Before(rules.Expires(h.Session).Add(m.AppRetention)):
+			refused = keeper.ErrExpired // The store is only late in forgetting it.
+		default:
 			held = append(held, h)
 		}
 	}
-	return held, refusal
+	return held, refused
 }
 
-// openAll returns the sessions behind a cookie, in any state.
-func (m *Manager) openAll(ctx context.Context, c Cookie) ([]Held, error) {
-	held, err := m.openValues(ctx, c, c.Values())
+// readValues reads the sessions behind values. Of several cookies for one session only the
+// latest counts, so that one which changed settings have left behind is no theft.
+func (m *Manager) readValues(ctx context.Context, values []Value) (held []Held, refused error) {
+	var all []Held
+	var leftBehind []record.Placement
+	for _, v := range values {
+		h := Held{Session: new(record.Session)}
+		err := m.read(ctx, v, &h)
+		if errors.Is(err, keeper.ErrStore) {
+			return nil, err
+		}
+		if err != nil {
+			refused = err
+			continue
+		}
+		all = append(all, h)
+		if h.leftBehind != nil && !slices.Contains(leftBehind, h.leftBehind[0]) {
+			leftBehind = append(leftBehind, h.leftBehind[0])
+		}
+	}
+	slices.SortStableFunc(all, newestFirst)
+	for _, h := range all {
+		if !slices.ContainsFunc(records(held), hasID(h.ID)) {
+			h.leftBehind = leftBehind
+			held = append(held, h)
+		}
+	}
+	return held, refused
+}
+
+func newestFirst(a, b Held) int {
+	return cmp.Or(
+		b.AuthTime.Compare(a.AuthTime),
+		len(a.leftBehind)-len(b.leftBehind),
+		b.shown.Ticket.Serial-a.shown.Ticket.Serial,
+		b.Used.Compare(a.Used),
+	)
+}
+
+// openAll returns the sessions behind a cookie, whatever their verdicts.
+func (m *Manager) openAll(ctx context.Context, c Cookie, at rules.Moment) ([]Held, error) {
+	held, err := m.openValues(ctx, c, c.Values(), m, at)
 	if errors.Is(err, keeper.ErrStore) {
 		return nil, err
 	}
 	return held, nil
+}
+
+// change edits a session on behalf of its cookie. It judges the version that it is about
+// to replace, and goes on only if the cookie still has its secret. A refusal comes with
+// that verdict.
+func (m *Manager) change(ctx context.Context, h Held, who asker, at rules.Moment, edit func(*Held) error) (Held, error) {
+	next := h
+	_, err := m.Keeper.Update(ctx, h.Session, func(s *record.Session) error {
+		next = h
+		next.Session = s
+		next.judge(who, at)
+		if !next.hasSecret() {
+			return keeper.ErrEnded
+		}
+		return edit(&next)
+	})
+	if err != nil && next.reason == h.reason {
+		return h, err
+	}
+	return next, err
 }
 
 func records(held []Held) []*record.Session {
@@ -235,24 +235,6 @@ func records(held []Held) []*record.Session {
 	return sessions
 }
 
-// change edits a session on behalf of its cookie, unless the session has ended or
-// the cookie has been superseded since it was read. With an error it returns h.
-func (m *Manager) change(ctx context.Context, h Held, edit func(*Held) error) (Held, error) {
-	next := h
-	_, err := m.Keeper.Update(ctx, h.Session, func(s *record.Session) error {
-		next = h
-		next.Session = s
-		if s.Tombstone != nil {
-			next.state = ended
-		} else if rules.Check(&s.Secret, h.ticket, m.Now()) != rules.Valid {
-			next.state = superseded
-		} else {
-			return edit(&next)
-		}
-		return keeper.ErrEnded
-	})
-	if err != nil && next.state == h.state {
-		return h, err
-	}
-	return next, err
+func hasID(id string) func(*record.Session) bool {
+	return func(s *record.Session) bool { return s.ID == id }
 }

@@ -15,9 +15,13 @@ import (
 // this one, or was taken by a copy of the cookie. Once it is clear that this browser
 // does not have that secret, any use of it is a theft.
 
-// replace notes in next, which is about to be created, that it takes the place of old.
-func replace(next, old *record.Session, now time.Time) (disownNow bool) {
-	if rules.Arrived(old.Secret.Issued, now) {
+// replace makes next, which is about to be created, take the place of old. It reports
+// whether old is to be disowned at once.
+func (m *Manager) replace(next, old *record.Session, at rules.Moment) (disownNow bool) {
+	if m.judge(old, at).Reason < rules.Expired {
+		next.SetValues(old.Values())
+	}
+	if rules.Arrived(old.Secret.Issued, at.Now) {
 		return true
 	}
 	next.SetReplaces(old.ID)

@@ -12,7 +12,8 @@ import (
 
 // Revoke ends one of the user's sessions.
 func (m *Manager) Revoke(ctx context.Context, subject, id string) error {
-	return m.revoke(ctx, subject, SameUser, func(other string) bool { return other == id })
+	_, err := m.revoke(ctx, subject, SameUser, func(other string) bool { return other == id })
+	return err
 }
 
 // RevokeAll ends the user's sessions but those in except, and the sign-ins in progress.
@@ -21,24 +22,27 @@ func (m *Manager) Revoke(ctx context.Context, subject, id string) error {
 func (m *Manager) RevokeAll(ctx context.Context, subject string, except []string) error {
 	ctx, cancel := keeper.WithoutCancel(ctx)
 	defer cancel()
-	errCutoff := m.Keeper.SetCutoff(ctx, subject)
-	return cmp.Or(m.revoke(ctx, subject, OnlyThese, func(id string) bool { return !slices.Contains(except, id) }), errCutoff)
+	errLine := m.drawUserLine(ctx, subject)
+	_, err := m.revoke(ctx, subject, OnlyThese, func(id string) bool { return !slices.Contains(except, id) })
+	return cmp.Or(err, errLine)
 }
 
-func (m *Manager) revoke(ctx context.Context, subject string, reach Reach, chosen func(id string) bool) error {
+func (m *Manager) revoke(
+	ctx context.Context, subject string, reach Reach, chosen func(id string) bool,
+) (gone []*record.Session, err error) {
 	ctx, cancel := keeper.WithoutCancel(ctx)
 	defer cancel()
 	sessions, newer, err := m.sessionsToChange(ctx, subject)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	sessions = slices.DeleteFunc(sessions, func(s *record.Session) bool { return !chosen(s.ID) })
-	_, err = m.End(ctx, Ending{Reason: event.Revoked, Reach: reach}, sessions...)
+	gone, err = m.End(ctx, Ending{Reason: event.Revoked, Reach: reach}, sessions...)
 	// This release cannot read these, but they work on upgraded servers.
 	for _, id := range newer {
 		if chosen(id) {
 			err = cmp.Or(err, m.Keeper.Delete(ctx, id))
 		}
 	}
-	return err
+	return gone, err
 }

@@ -9,7 +9,6 @@ import (
 	"github.com/lanyard/lanyard/internal/keeper"
 	"github.com/lanyard/lanyard/internal/record"
 	"github.com/lanyard/lanyard/internal/rules"
-	"github.com/lanyard/lanyard/session/event"
 )
 
 // watchPatience is how long streams stay open while the store cannot be read.
@@ -31,24 +30,41 @@ type watch struct {
 }
 
 type stream struct {
-	policy *rules.Policy
-	// version and firstSerial are those of the session when the stream began.
-	version     int64
-	firstSerial int
-	close       context.CancelCauseFunc
+	guard *Guard
+	shown rules.Shown
+	// version is the latest of the session that the stream has been judged by.
+	version int64
+	close   context.CancelCauseFunc
 }
 
-// Watch returns a context that is cancelled once s no longer serves the Guard's policy.
-func (g *Guard) Watch(ctx context.Context, s *record.Session) (context.Context, context.CancelFunc) {
-	ctx, cancel := context.WithCancelCause(ctx)
-	one, id := &stream{policy: &g.Policy, version: s.Version, firstSerial: s.Secret.First, close: cancel}, s.ID
-	err := g.judge(one, s)
-	if !g.Owns(s) {
-		err = keeper.ErrExpired
+// judge closes the stream unless s serves it. A new secret closes it too, because the
+// stream may belong to a copy of the old cookie.
+func (one *stream) judge(s *record.Session, at rules.Moment) {
+	if s.Version < one.version {
+		return // The read began before the stream did.
 	}
-	if err != nil {
+	one.version = s.Version
+	v := rules.Judge(s, one.guard.policiesFor(s), &one.shown, at)
+	if v.Reason != rules.Good {
+		one.close(refusal(v.Reason))
+	}
+}
+
+// Watch returns a context that is cancelled once the session no longer serves the Guard's
+// policy. The snapshot may be old, so it only names the session and its secret.
+func (g *Guard) Watch(ctx context.Context, snapshot *record.Session) (context.Context, context.CancelFunc) {
+	ctx, cancel := context.WithCancelCause(ctx)
+	id := snapshot.ID
+	one := &stream{guard: g, version: snapshot.Version, close: cancel}
+	one.shown = rules.Shown{Kind: rules.Stream, Ticket: record.Ticket{Serial: snapshot.Secret.First}}
+	s, at, err := g.getNow(ctx, id)
+	if err == nil {
+		one.judge(s, at)
+	} else if !errors.Is(err, keeper.ErrStore) {
 		cancel(err)
-		return ctx, func() {}
+	}
+	if ctx.Err() != nil {
+		return ctx, func() { cancel(nil) }
 	}
 
 	g.watches.mu.Lock()
@@ -72,7 +88,8 @@ func (g *Guard) Watch(ctx context.Context, s *record.Session) (context.Context, 
 func (ws *watches) leave(id string, w *watch, one *stream) {
 	ws.mu.Lock()
 	defer ws.mu.Unlock()
-	if delete(w.streams, one); len(w.streams) == 0 {
+	delete(w.streams, one)
+	if len(w.streams) == 0 {
 		w.timer.Stop()
 		w.stop()
 		delete(ws.byID, id)
@@ -96,7 +113,7 @@ func (m *Manager) poll(ctx context.Context, id string, w *watch) {
 	}
 	m.watches.mu.Unlock()
 
-	s, err := m.Keeper.Get(ctx, id)
+	s, at, err := m.getNow(ctx, id)
 	m.watches.mu.Lock()
 	defer m.watches.mu.Unlock()
 	if !errors.Is(err, keeper.ErrStore) {
@@ -107,24 +124,8 @@ func (m *Manager) poll(ctx context.Context, id string, w *watch) {
 	for one := range w.streams {
 		if err != nil {
 			one.close(err)
-		} else if s.Version >= one.version {
-			if cause := m.judge(one, s); cause != nil {
-				one.close(cause)
-			}
+		} else {
+			one.judge(s, at)
 		}
 	}
-}
-
-// judge returns why a stream must close. A new secret closes it too, because the stream
-// may belong to a copy of the old cookie.
-func (m *Manager) judge(one *stream, s *record.Session) error {
-	now := m.Now()
-	if over, reason, _ := m.Over(s, now); (over && reason != event.Expired) || s.Secret.First > one.firstSerial {
-		return keeper.ErrEnded
-	} else if !rules.Serves(s, one.policy, now) {
-		return keeper.ErrExpired
-	} else if rules.LacksBinding(s, one.policy, now) {
-		return keeper.ErrUnbound
-	}
-	return nil
 }

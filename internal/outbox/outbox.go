@@ -17,9 +17,12 @@ import (
 // A Delivery is the duty to tell one app that a session has ended. Until Due it
 // belongs to whoever received it, who then settles it.
 type Delivery struct {
-	Session string
-	Subject string
-	App     record.App
+	// Tombstone is the id of the record that lists the call, and Session that of the session.
+	// They differ if the session lives on without the app.
+	Tombstone string
+	Session   string
+	Subject   string
+	App       record.App
 	// Ended and Due are by the Manager's clock.
 	Ended time.Time
 	Due   time.Time
@@ -70,7 +73,10 @@ func (o *Outbox) FirstCalls(apps []record.App, now time.Time) []record.Call {
 }
 
 func delivery(s *record.Session, c record.Call) Delivery {
-	return Delivery{Session: s.ID, Subject: s.Subject, App: c.App, Ended: s.Tombstone.Ended, Due: c.Due, Attempt: c.Attempts}
+	return Delivery{
+		Tombstone: s.ID, Session: s.SessionID(), Subject: s.Subject,
+		App: c.App, Ended: s.Tombstone.Ended, Due: c.Due, Attempt: c.Attempts,
+	}
 }
 
 // Deliveries returns one for each open call of the sessions.
@@ -102,7 +108,7 @@ type Result struct {
 	RetryAt time.Time
 }
 
-// Settle records results, which are all of one session, in one write. It is safe
+// Settle records results, which are all of one tombstone, in one write. It is safe
 // to repeat.
 func (o *Outbox) Settle(ctx context.Context, results ...Result) error {
 	if len(results) == 0 {
@@ -112,7 +118,7 @@ func (o *Outbox) Settle(ctx context.Context, results ...Result) error {
 	for _, r := range results {
 		bySID[r.App.SID] = r
 	}
-	settled, err := o.keeper.Update(ctx, &record.Session{ID: results[0].Session}, func(s *record.Session) error {
+	settled, err := o.keeper.Update(ctx, &record.Session{ID: results[0].Tombstone}, func(s *record.Session) error {
 		var open []record.Call
 		for _, c := range s.Calls() {
 			r, found := bySID[c.App.SID]

@@ -48,6 +48,17 @@ func (l Apps) With(app App) Apps {
 		app.SID = NewID()
 		apps = append(apps, app)
 	}
+	return ListApps(apps)
+}
+
+// Len returns the number of apps.
+func (l Apps) Len() int {
+	r := wire.NewReader(string(l))
+	return r.Count()
+}
+
+// ListApps encodes apps.
+func ListApps(apps []App) Apps {
 	var w wire.Writer
 	w.Int(len(apps))
 	for _, app := range apps {

@@ -4,7 +4,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"hash/crc32"
-	"time"
 
 	"github.com/lanyard/lanyard/internal/wire"
 )
@@ -16,7 +15,7 @@ import (
 //	cookie with a store   0x01 id[22] secret[32] serial
 //	cookie-only cookie    0x02 body                      0x06 body fields
 //	session record        0x03 body server-side crc32    0x07 body server-side fields crc32
-//	cut-off record        0x04 time crc32
+//	line record           0x04 time crc32                0x04 time time string crc32
 //	marker record         0x05 holder
 //
 // docs/formats.md gives the parts, and package wire the primitives.
@@ -24,7 +23,7 @@ const (
 	layoutTicket byte = 1 + iota
 	layoutCookie
 	layoutRecord
-	layoutCutoff
+	layoutLine
 	layoutMarker
 	layoutCookie2
 	layoutRecord2
@@ -72,7 +71,8 @@ func (s *Session) Decode(content string) error { return s.decode(content, layout
 
 func (s *Session) encode(plain, withFields byte) []byte {
 	w := append(make(wire.Writer, 0, 320+len(s.Proofs)+len(s.Apps)+len(s.Fields)), plain)
-	if s.writeBody(&w); plain == layoutRecord {
+	s.writeBody(&w)
+	if plain == layoutRecord {
 		s.writeServerSide(&w)
 	}
 	if s.Fields != "" {
@@ -88,7 +88,8 @@ func (s *Session) decode(content string, plain, withFields byte) error {
 		return ErrNewerFormat
 	}
 	r, understood := wire.NewReader(content[1:]), true
-	if s.readBody(&r); plain == layoutRecord {
+	s.readBody(&r)
+	if plain == layoutRecord {
 		s.readServerSide(&r)
 	}
 	if content[0] == withFields {
@@ -108,24 +109,6 @@ func Marker(holder string) []byte { return append([]byte{layoutMarker}, holder..
 
 // MarkerHolder reads what Marker wrote.
 func MarkerHolder(data []byte) string { return string(data[min(len(data), 1):]) }
-
-// EncodeCutoff returns the data of a cut-off record.
-func EncodeCutoff(at time.Time) []byte {
-	w := wire.Writer{layoutCutoff}
-	w.Time(at)
-	return withChecksum(w)
-}
-
-// DecodeCutoff reads the [Content] of what EncodeCutoff wrote.
-func DecodeCutoff(content string) (time.Time, error) {
-	if content == "" {
-		return time.Time{}, ErrDamaged
-	} else if content[0] != layoutCutoff {
-		return time.Time{}, ErrNewerFormat
-	}
-	r := wire.NewReader(content[1:])
-	return r.Time(), nil
-}
 
 // withChecksum guards against damage that would still parse, such as one wrong
 // letter in the subject.

@@ -1,6 +1,9 @@
 package record
 
 import (
+	"cmp"
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/lanyard/lanyard/internal/wire"
@@ -17,6 +20,8 @@ const (
 	tagPlacement
 	tagSignInOrder
 	tagReplaces
+	tagPartOf
+	tagClaimChanges
 )
 
 // EndReason returns why the session ended, or "" if it has not, or if the first
@@ -37,7 +42,10 @@ func (s *Session) SetEndReason(reason event.Reason) {
 
 // DropLiveFields removes the fields that a tombstone has no use for.
 func (s *Session) DropLiveFields() {
-	for _, tag := range []Tag{tagBinding, tagLongestIdle, tagLastExpiry, tagEarlierUpstreams, tagValues, tagSignInOrder, tagReplaces} {
+	for _, tag := range []Tag{
+		tagBinding, tagLongestIdle, tagLastExpiry, tagEarlierUpstreams, tagValues, tagSignInOrder, tagReplaces,
+		tagClaimChanges,
+	} {
 		s.Fields.Set(tag, "")
 	}
 }
@@ -88,6 +96,34 @@ func (s *Session) Replaces() string { return s.Fields.Get(tagReplaces) }
 
 // SetReplaces sets what Replaces returns.
 func (s *Session) SetReplaces(id string) { s.Fields.Set(tagReplaces, id) }
+
+// SessionID returns the id by which the host knows the session. That is ID, except in
+// a tombstone for some apps of a session that lives on.
+func (s *Session) SessionID() string { return cmp.Or(s.Fields.Get(tagPartOf), s.ID) }
+
+// SetSessionID sets what SessionID returns.
+func (s *Session) SetSessionID(id string) { s.Fields.Set(tagPartOf, id) }
+
+// ClaimChanges returns when the host last changed each of the claims that it has
+// changed lately.
+func (s *Session) ClaimChanges() map[string]time.Time {
+	changes := map[string]time.Time{}
+	for r := wire.NewReader(s.Fields.Get(tagClaimChanges)); r.More(); {
+		name := r.String()
+		changes[name] = r.Time()
+	}
+	return changes
+}
+
+// SetClaimChanges sets what ClaimChanges returns.
+func (s *Session) SetClaimChanges(changes map[string]time.Time) {
+	var w wire.Writer
+	for _, name := range slices.Sorted(maps.Keys(changes)) {
+		w.String(name)
+		w.Time(changes[name])
+	}
+	s.Fields.Set(tagClaimChanges, string(w))
+}
 
 // A Placement is the attributes by which a browser tells apart cookies of one name.
 type Placement struct {

@@ -4,11 +4,13 @@ import (
 	"cmp"
 	"errors"
 	"iter"
+	"maps"
 	"slices"
 	"time"
 
 	"github.com/lanyard/lanyard/internal/claimpack"
 	"github.com/lanyard/lanyard/internal/wire"
+	"github.com/lanyard/lanyard/session/claim"
 )
 
 // A Proof is a session.Proof whose claims and upstream are still encoded.
@@ -69,6 +71,15 @@ func (l Proofs) With(proofs []Proof) Proofs {
 		all = append(slices.DeleteFunc(all, func(old Proof) bool { return old.Provider == p.Provider }), p)
 	}
 	return ListProofs(all)
+}
+
+// Claims returns the claims of all proofs. If several hold one, the newest wins.
+func (l Proofs) Claims() claim.Set {
+	claims := claim.Set{}
+	for p := range l.All() {
+		maps.Copy(claims, p.Claims.Unpack())
+	}
+	return claims
 }
 
 // An Upstream is a session.Upstream.

@@ -10,18 +10,22 @@ import (
 // key or renews its cookie. The browser holds none of them back.
 const BindingGrace = 30 * time.Second
 
-// NeedsBoundCookie reports whether a session with the binding b lets nobody in without
-// its second cookie.
-func NeedsBoundCookie(b record.Binding, now time.Time) bool { return b.Bound() && !inGrace(b, now) }
-
-// LacksBinding reports whether p demands a binding, and the browser of s has had its
-// time to register one.
-func LacksBinding(s *record.Session, p *Policy, now time.Time) bool {
-	if !p.RequireBinding {
+// lacksSecondCookie reports whether s was bound when the request arrived, to a key that
+// the request did not prove.
+func lacksSecondCookie(s *record.Session, shown *Shown) bool {
+	if s.Fields == "" {
 		return false
 	}
 	b := s.Binding()
-	return !b.Bound() && !inGrace(b, now)
+	proved := shown.Binding != "" && shown.Binding == b.ID
+	return b.Bound() && !proved && !shown.At.Before(b.Since.Add(BindingGrace))
 }
 
-func inGrace(b record.Binding, now time.Time) bool { return now.Before(b.Since.Add(BindingGrace)) }
+// bindingDeadline returns by when the browser of an unbound session must register a key.
+func bindingDeadline(s *record.Session) (deadline time.Time, unbound bool) {
+	b := s.Binding()
+	if b.ID == "" { // It was never offered one.
+		return s.Created, !b.Bound()
+	}
+	return b.Since.Add(BindingGrace), !b.Bound()
+}

@@ -1,5 +1,3 @@
-// Package rules decides when a session runs out and which secret opens it. Its
-// functions depend only on a record, a policy and a time, and do no I/O.
 package rules
 
 import (
@@ -46,15 +44,13 @@ func deadline(s *record.Session, t record.Terms) time.Time {
 // does not shorten it for the others.
 func Expires(s *record.Session) time.Time { return deadline(s, s.Terms) }
 
-// Live reports whether s has neither ended nor expired.
-func Live(s *record.Session, now time.Time) bool { return s.Tombstone == nil && now.Before(Expires(s)) }
-
 // ExpiresUnder returns when s stops serving p if it is not used again. Once the user
 // has been idle for longer than p allows, that time is in the past, even if another
 // policy has let them pass since.
 func ExpiresUnder(s *record.Session, p *Policy) time.Time {
 	if !p.Absolute && s.Fields != "" {
-		if ordinary, remembered := s.LongestIdle(); ordinary >= p.Lifetime || remembered >= p.lifetime(true, s.Federated) {
+		ordinary, remembered := s.LongestIdle()
+		if ordinary >= p.Lifetime || remembered >= p.lifetime(true, s.Federated) {
 			return s.Used
 		}
 	}
@@ -63,12 +59,6 @@ func ExpiresUnder(s *record.Session, p *Policy) time.Time {
 		return stored
 	}
 	return own
-}
-
-// Serves reports whether s is live and p's own settings hold too.
-func Serves(s *record.Session, p *Policy, now time.Time) bool {
-	// The last use may be by a server whose clock is ahead.
-	return s.Tombstone == nil && later(now, s.Used).Before(ExpiresUnder(s, p))
 }
 
 func later(a, b time.Time) time.Time {
@@ -102,7 +92,7 @@ func TouchMatters(s *record.Session, shortest time.Duration, now time.Time) bool
 
 // Pass records in s that it authenticated a request under p.
 func Pass(s *record.Session, p *Policy) {
-	if forgets(s, p) {
+	if Downgrades(s, p) {
 		s.Persistent, s.Terms = false, record.Terms{}
 	}
 	if t := p.TermsFor(s); prefers(s, t) {
@@ -112,12 +102,12 @@ func Pass(s *record.Session, p *Policy) {
 
 // PassMatters reports whether Pass would change s.
 func PassMatters(s *record.Session, p *Policy) bool {
-	return forgets(s, p) || prefers(s, p.TermsFor(s))
+	return Downgrades(s, p) || prefers(s, p.TermsFor(s))
 }
 
 // Restart begins s anew for a user who has really signed in at authTime.
 func Restart(s *record.Session, p *Policy, ticked, federated bool, authTime, now time.Time) {
-	wasLive := Live(s, now)
+	wasLive := now.Before(Expires(s))
 	remember := ticked && p.KMSI.Covers(federated)
 	if !p.KMSI.Offered() && p.KMSI.KeepExisting {
 		remember = s.Persistent && wasLive && (s.Federated || !federated)
@@ -144,8 +134,8 @@ func CookieAge(s *record.Session, isTicket bool, now time.Time) time.Duration {
 	return Expires(&ahead).Sub(now)
 }
 
-// forgets reports whether p turns the remembered session s into an ordinary one.
-func forgets(s *record.Session, p *Policy) bool { return s.Persistent && !p.KMSI.Keeps(s.Federated) }
+// Downgrades reports whether p turns the remembered session s into an ordinary one.
+func Downgrades(s *record.Session, p *Policy) bool { return s.Persistent && !p.KMSI.Keeps(s.Federated) }
 
 // prefers reports whether t should replace the session's terms. A policy always
 // replaces its own, so that a changed setting takes hold.

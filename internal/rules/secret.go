@@ -19,42 +19,56 @@ const (
 	longIdle = time.Hour
 )
 
-// A Verdict says what a ticket is worth.
-type Verdict int
-
-const (
-	// Superseded tickets date from before a sign-in or step-up, or are wrong.
-	Superseded Verdict = iota
-	// Stolen tickets were renewed, and somebody else has used the renewal.
-	Stolen
-	// Valid tickets let their holder in.
-	Valid
-)
-
-// Check judges t against the session's secret.
-func Check(s *record.Secret, t record.Ticket, now time.Time) Verdict {
-	want := &s.Hash
+// CheckTicket judges t for a request that arrived at the given time. It returns Good,
+// Superseded or Stolen.
+func CheckTicket(s *record.Secret, t record.Ticket, arrived time.Time) Reason {
+	behind := s.Serial - t.Serial
 	switch {
 	case s.Serial == 0: // The cookie is the session itself.
-		return Valid
-	case t.Serial == s.Serial:
-	case t.Serial < s.First || t.Serial > s.Serial:
+		return Good
+	case t.Serial < s.First || behind < 0:
 		return Superseded
-	case t.Serial == s.Serial-1 && s.AcceptsPrevious(now):
-		want = &s.Previous
-	default:
+	case behind == 0:
+		return compare(t, &s.Hash)
+	case behind == 1 && (s.AcceptsPrevious(arrived) || arrived.Before(s.Issued)):
+		return compare(t, &s.Previous)
+	case !arrived.Before(s.Issued):
 		return Stolen
+	case s.Issued.Sub(arrived) >= time.Duration(behind-1)*(renewalPeriod-2*longIdle):
+		// The record has no hash that old. But renewals are nearly a day apart, so a request
+		// that has been open for days is that many behind.
+		return Good
 	}
-	if hash := sha256.Sum256(t.Secret[:]); subtle.ConstantTimeCompare(hash[:], want[:]) != 1 {
+	return Superseded
+}
+
+func compare(t record.Ticket, want *[sha256.Size]byte) Reason {
+	hash := sha256.Sum256(t.Secret[:])
+	if subtle.ConstantTimeCompare(hash[:], want[:]) != 1 {
 		return Superseded
 	}
-	return Valid
+	return Good
+}
+
+// Outdated reports whether t, which was good when its request arrived, has gone out of
+// use since. Such a request must not send the browser a ticket that follows from t.
+func Outdated(s *record.Secret, t record.Ticket, now time.Time) bool {
+	behind := s.Serial - t.Serial
+	return behind > 1 || (behind == 1 && !s.AcceptsPrevious(now))
+}
+
+// DependsOnArrival reports whether a cookie that opens s now can stop doing so without a
+// new sign-in: by the daily renewal, by Disown, or as its second cookie expires.
+func DependsOnArrival(s *record.Session) bool {
+	remembered := s.Persistent && s.Secret.Serial > 0
+	return remembered || s.Secret.Serial > 1 || (s.Fields != "" && s.Binding().ID != "")
 }
 
 // Replace makes random the secret, and voids all earlier ones.
 func Replace(s *record.Secret, random [32]byte, now time.Time) record.Ticket {
 	serial := s.Serial + 1
-	*s = record.Secret{Serial: serial, First: serial, Hash: sha256.Sum256(random[:]), Renewal: kmsi.Renewal{Issued: now, Seen: now}}
+	*s = record.Secret{Serial: serial, First: serial, Hash: sha256.Sum256(random[:])}
+	s.Renewal = kmsi.Renewal{Issued: now, Seen: now}
 	return record.Ticket{Serial: serial, Secret: random}
 }
 
@@ -66,12 +80,6 @@ func RenewalDue(s *record.Session, now time.Time) bool {
 // RenewalNear reports whether a response that is sent now could arrive after the next renewal.
 func RenewalNear(s *record.Session, now time.Time) bool {
 	return RenewalDue(s, now.Add(longIdle)) && !s.Secret.AcceptsPrevious(now)
-}
-
-// MayBeRenewed reports whether the current ticket of s can come to count as stolen: by
-// the daily renewal, or by Disown, which takes a ticket that has replaced another.
-func MayBeRenewed(s *record.Session) bool {
-	return (s.Persistent && s.Secret.Serial > 0) || s.Secret.Serial > 1
 }
 
 // Renew moves on from the current ticket t, which keeps working for a while.
@@ -86,18 +94,30 @@ func FirstSight(s *record.Secret, t record.Ticket) bool {
 	return s.Serial > 0 && t.Serial == s.Serial && s.Seen.IsZero()
 }
 
+// Resend records that a renewed ticket which has not been seen yet is sent once more.
+func Resend(s *record.Secret, now time.Time) {
+	if s.Serial > s.First && s.Seen.IsZero() {
+		s.Issued = later(s.Issued, now)
+	}
+}
+
 // See records the first sight of a renewed ticket. If the browser has been away since
-// the renewal, the next one is due at once, because the cookie is about to run out.
-func See(s *record.Session, now time.Time) {
-	s.Secret.Seen = now
-	if now.Sub(s.Secret.Issued) >= renewalPeriod && now.Sub(s.Used) >= longIdle {
-		s.Secret.Seen = now.Add(-inFlight)
+// that was last sent, the next one is due at once, because the cookie is running out.
+// The session's last use cannot tell that, since the host can move it without a browser.
+func See(s *record.Secret, now time.Time) {
+	s.Seen = now
+	if now.Sub(s.Issued) >= renewalPeriod {
+		s.Seen = now.Add(-inFlight)
 	}
 }
 
 // Arrived reports whether a cookie that was sent at sent has reached its browser by
 // now, if it ever does.
 func Arrived(sent, now time.Time) bool { return now.Sub(sent) >= inFlight }
+
+// Raced reports whether the responses that were sent at two times could have overtaken
+// each other.
+func Raced(a, b time.Time) bool { return a.Sub(b).Abs() < inFlight }
 
 // Disown makes any further use of the current ticket a theft. It renews the secret to
 // one that nobody holds.

@@ -34,7 +34,9 @@ func TestIframesComeBeforeARedirect(t *testing.T) {
 		assert.Equal(t, http.StatusBadRequest, b.get(frames.link()+"x").Code)
 		assert.Equal(t, "bob", b.get(frames.link()).outcome())
 		assert.Equal(t, http.StatusBadRequest, b.get(frames.link()).Code)
-		assert.Len(t, b.Names(), 1, "only the session is left")
+		for _, name := range b.Names() {
+			assert.Regexp(t, `\.(sso|logout-session\..*)$`, name, "only the session is left")
+		}
 		assert.Len(t, h.answers, 2, "each sign-in was answered once")
 
 		b, frames = replaceUser(t, h, "")

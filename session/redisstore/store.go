@@ -16,6 +16,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/redis/go-redis/v9"
 
@@ -156,6 +157,10 @@ func (s *Store) backendFor(ctx context.Context, rec session.Record) (backend, er
 func wrap(call string, err error) error {
 	if err == nil || errors.Is(err, session.ErrNotFound) || errors.Is(err, session.ErrConflict) {
 		return err
+	}
+	// Redis before version 7 puts the error of a command inside that of its script.
+	if redis.IsReadOnlyError(err) || strings.Contains(err.Error(), "-READONLY ") {
+		return fmt.Errorf("redisstore: %s: %w: %w", call, session.ErrReadOnly, err)
 	}
 	return fmt.Errorf("redisstore: %s: %w", call, err)
 }

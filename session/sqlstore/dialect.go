@@ -1,6 +1,7 @@
 package sqlstore
 
 import (
+	"database/sql/driver"
 	_ "embed" // For the schemas.
 	"errors"
 	"strings"
@@ -61,16 +62,37 @@ func (d Dialect) contended(err error) bool {
 	}
 	// This arises where the default isolation level is stricter than read committed.
 	const serializationFailure = "40001"
+	return hasSQLState(err, serializationFailure)
+}
+
+// readOnly reports whether err means that the database takes no writes, as a replica.
+func (d Dialect) readOnly(err error) bool {
+	switch d {
+	case SQLite:
+		return strings.Contains(err.Error(), "readonly database")
+	case MySQL:
+		// With rejectReadOnly, the driver reports nothing but a bad connection.
+		return isMySQLError(err, mysqlOptionPrevents) || isMySQLError(err, mysqlReadOnlyTransaction) ||
+			isMySQLError(err, mysqlReadOnlyMode) || errors.Is(err, driver.ErrBadConn)
+	}
+	const readOnlyTransaction = "25006"
+	return hasSQLState(err, readOnlyTransaction)
+}
+
+func hasSQLState(err error, state string) bool {
 	var failure interface{ SQLState() string }
-	return errors.As(err, &failure) && failure.SQLState() == serializationFailure
+	return errors.As(err, &failure) && failure.SQLState() == state
 }
 
 // Error numbers of MySQL and MariaDB.
 const (
-	mysqlRecordChanged   = "1020"
-	mysqlDuplicateKey    = "1062"
-	mysqlLockWaitTimeout = "1205"
-	mysqlDeadlock        = "1213"
+	mysqlRecordChanged       = "1020"
+	mysqlDuplicateKey        = "1062"
+	mysqlLockWaitTimeout     = "1205"
+	mysqlDeadlock            = "1213"
+	mysqlOptionPrevents      = "1290"
+	mysqlReadOnlyTransaction = "1792"
+	mysqlReadOnlyMode        = "1836"
 )
 
 // isMySQLError goes by the text, because the driver's error has no method that

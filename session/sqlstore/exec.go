@@ -30,6 +30,14 @@ func (d Dialect) retry(ctx context.Context, op func() error) error {
 
 // exec runs a statement that writes, and returns how many records it changed.
 func (s *Store) exec(ctx context.Context, st *statement, args ...any) (changed int64, err error) {
+	changed, err = s.send(ctx, st, args)
+	if err != nil && s.dialect.readOnly(err) {
+		return 0, fmt.Errorf("%w: %w", session.ErrReadOnly, err)
+	}
+	return changed, err
+}
+
+func (s *Store) send(ctx context.Context, st *statement, args []any) (changed int64, err error) {
 	if s.writes != nil {
 		return s.writes.exec(ctx, st.prepared, args)
 	}

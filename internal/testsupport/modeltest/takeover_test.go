@@ -57,7 +57,7 @@ func (m *machine) showOldSignIn(b *browser, p policy, app string) {
 	hasCookie := slices.ContainsFunc(x.sent.names(), func(name string) bool {
 		return x.sent[name].ticket != nil && x.sent[name].ticket.slot == p.slot(app)
 	})
-	require.Equal(m.t, !hasCookie, forgotten, "whether the old sign-in is forgotten")
+	require.True(m.t, forgotten, "the old sign-in is not forgotten")
 	if hasCookie {
 		require.Empty(m.t, x.setCookies())
 		m.expect(x, m.ticketFor(x, p.slot(app)).serves(p.Policy, now), got != nil, "let in")

@@ -1,0 +1,101 @@
+package lifecycle
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/lanyard/lanyard/internal/keeper"
+	"github.com/lanyard/lanyard/internal/record"
+	"github.com/lanyard/lanyard/internal/rules"
+	"github.com/lanyard/lanyard/session/event"
+)
+
+// reset completes a sign-in in which the user has chosen a new password. Nothing that the
+// old one obtained may stay good. So it draws the user's line and ends their other
+// sessions, and this browser's own gets a new secret and loses its earlier apps.
+//
+// The new secret comes last, so that a retry after any failure does all of it.
+func (s *signIn) reset(ctx context.Context, base *Held) (Held, error) {
+	ctx, cancel := keeper.WithoutCancel(ctx)
+	defer cancel()
+	own, err := s.ownSession(ctx, base)
+	if err != nil {
+		return Held{}, err
+	}
+	if err := s.revokeOthers(ctx, own); err != nil {
+		return Held{}, err
+	}
+
+	h, err := s.write(ctx, base)
+	s.Outbox.Tell(ctx, s.endedApps...)
+	s.gone = append(s.gone, s.endedApps...)
+	wentOn := err == nil && h.Session != nil && own != nil && h.ID == own.ID
+	if own == nil || wentOn || (err != nil && !errors.Is(err, keeper.ErrNoSession)) {
+		return h, err
+	}
+	// The session was spared in vain. A copy of its cookie may have taken a new secret.
+	if errEnd := s.end(ctx, Ending{Reason: event.Revoked, Reach: OnlyThese}, []*record.Session{own}); errEnd != nil {
+		return Held{}, errEnd
+	}
+	return h, err
+}
+
+// ownSession returns the session that the sign-in will go on with, or nil.
+func (s *signIn) ownSession(ctx context.Context, base *Held) (*record.Session, error) {
+	if base != nil {
+		return base.Session, nil
+	}
+	if s.Scope == suppressed {
+		return nil, nil
+	}
+	before, err := s.predecessors(ctx)
+	return before.own.Session, err
+}
+
+func (s *signIn) revokeOthers(ctx context.Context, own *record.Session) error {
+	if !s.Keeper.HasStore() {
+		// The other sessions of this browser are all that can be reached.
+		ofUser := func(one *record.Session) bool {
+			return one.Subject == s.Subject && (own == nil || one.ID != own.ID)
+		}
+		gone, err := s.SignOut(ctx, s.browser, Ending{Reason: event.Revoked, Reach: SameUser}, ofUser)
+		s.gone = append(s.gone, gone...)
+		return err
+	}
+	_, err := s.Lines.ChangeUser(ctx, s.Subject, func(line record.Line) (record.Line, error) {
+		next := rules.Draw(line, s.at.Now, s.at.Now)
+		next.Reset = s.Reset
+		return next, s.checkAgainst(line, s.at)
+	})
+	if err != nil {
+		return err
+	}
+	gone, err := s.revoke(ctx, s.Subject, OnlyThese, func(id string) bool { return own == nil || id != own.ID })
+	link := s.Browser
+	if own != nil {
+		link = own.Link
+	}
+	s.noteGone(gone, link)
+	return err
+}
+
+// endEarlierApps takes the apps out of a session that is about to be written. It first
+// puts them into a tombstone of their own, so that no failure leaves one untold. If the
+// write has to be tried again, only apps that have joined since get a further one.
+func (s *signIn) endEarlierApps(ctx context.Context, session *record.Session) error {
+	apps := session.Apps.All()
+	for _, tombstone := range s.endedApps {
+		ended := tombstone.Apps.All()
+		apps = slices.DeleteFunc(apps, func(app record.App) bool { return slices.Contains(ended, app) })
+	}
+	if len(apps) > 0 {
+		tombstone, err := s.endApps(ctx, session, apps, event.Revoked)
+		if err != nil {
+			return err
+		}
+		s.endedApps = append(s.endedApps, tombstone)
+	}
+	session.Apps = ""
+	return nil
+}

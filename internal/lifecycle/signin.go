@@ -1,0 +1,152 @@
+package lifecycle
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/base64"
+	"time"
+
+	"github.com/lanyard/lanyard/internal/record"
+	"github.com/lanyard/lanyard/internal/rules"
+	"github.com/lanyard/lanyard/session/event"
+)
+
+// A SignIn is what the host or a completed transaction has established.
+type SignIn struct {
+	Subject   string
+	Remember  bool
+	Federated bool
+	// AuthTime is when the user signed in, if no session was reused.
+	AuthTime time.Time
+	// FirstProof is when the earliest of its proofs was given, here or upstream. It is
+	// zero for a silent sign-in.
+	FirstProof time.Time
+	// Began is when the first request with one of its proofs arrived here, or zero.
+	Began time.Time
+	// Browser links the sessions of tabs that finish at the same instant.
+	Browser string
+	// NewSecret gives a reused session a new secret even though it gains no proof.
+	NewSecret bool
+	// Reset is set if the user has chosen a new password. It names the transaction.
+	Reset string
+	// Seed, if set, is a secret from which a new session's id and secret follow, so that
+	// several requests for one sign-in arrive at one session.
+	Seed string
+
+	// Package session fills in the rest.
+	Proofs []record.Proof
+	App    record.App
+	Device string
+	// OfferBinding says that the session is to be bound if its browser can do that.
+	OfferBinding bool
+
+	// takenOver says that the user signed in to another library, at AuthTime.
+	takenOver bool
+}
+
+func (in *SignIn) newID() string {
+	if in.Seed == "" {
+		return record.NewID()
+	}
+	return digest("id", in.Seed)
+}
+
+func (in *SignIn) newSecret() [32]byte {
+	if in.Seed == "" {
+		return randomSecret()
+	}
+	return sha256.Sum256([]byte("secret " + in.Seed))
+}
+
+// digest returns 128 bits that follow from its arguments, in the form of an id.
+func digest(first, second string) string {
+	sum := sha256.Sum256([]byte(first + " " + second))
+	return base64.RawURLEncoding.EncodeToString(sum[:16])
+}
+
+// A signIn is the work on one SignIn.
+type signIn struct {
+	*Guard
+	SignIn
+	browser Browser
+	cookie  Cookie
+	at      rules.Moment
+	// gone lists this browser's sessions that the sign-in has ended.
+	gone []*record.Session
+	// endedApps are the tombstones into which a reset has moved the session's apps.
+	endedApps []*record.Session
+}
+
+// SignIn is the one way in which a session starts or gains a proof. The sign-in builds on
+// base, or is a real one if base is nil. Under a Suppressed policy it leaves no session.
+//
+// It also returns this browser's sessions that it ended, even with an error. An error
+// that wraps ErrNoSession means that base or the proofs no longer hold.
+func (g *Guard) SignIn(ctx context.Context, b Browser, c Cookie, base *Held, in SignIn) (Held, []*record.Session, error) {
+	if base == nil && in.Subject == "" {
+		return Held{}, nil, ErrNoSubject
+	}
+	at, err := g.Moment(ctx)
+	if err != nil {
+		return Held{}, nil, err
+	}
+	s := &signIn{Guard: g, SignIn: in, browser: b, cookie: c, at: at}
+	var h Held
+	if in.Reset != "" {
+		h, err = s.reset(ctx, base)
+	} else {
+		h, err = s.write(ctx, base)
+	}
+	if err != nil {
+		return Held{}, s.gone, err
+	}
+	return h, s.gone, nil
+}
+
+func (s *signIn) write(ctx context.Context, base *Held) (Held, error) {
+	switch {
+	case s.Scope == suppressed:
+		return Held{}, s.checkProofs(ctx, &s.SignIn, s.at)
+	case base != nil:
+		return s.reuse(ctx, *base)
+	}
+	return s.start(ctx)
+}
+
+// reuse completes a transaction that reused the session base: a silent sign-in or, if it
+// brings proofs, a step-up.
+func (s *signIn) reuse(ctx context.Context, base Held) (Held, error) {
+	now := s.at.Now
+	if err := s.checkProofs(ctx, &s.SignIn, s.at); err != nil {
+		return Held{}, err
+	}
+	if err := s.disownReplaced(ctx, base.Session, now); err != nil {
+		return Held{}, err
+	}
+	kind := event.Reuse
+	next, err := s.changeServing(ctx, base, s.at, func(h *Held) error {
+		s.roll(h, now)
+		remember := s.Remember && s.mayRemember(h.Session)
+		if remember {
+			h.Persistent = true
+			rules.Pass(h.Session, s.Policy())
+		}
+		if remember || len(s.Proofs) > 0 || s.NewSecret || s.Reset != "" {
+			kind = event.StepUp
+			s.replaceSecret(h, s.newSecret(), s.Browser, now)
+		}
+		return s.add(ctx, h, base.Session, h.Proofs)
+	})
+	if err != nil {
+		return Held{}, err
+	}
+	return next, s.finishUse(ctx, s.cookie, kind, &base, &next, now)
+}
+
+// mayRemember reports whether a step-up can make an ordinary session a remembered one.
+func (s *signIn) mayRemember(session *record.Session) bool {
+	p := s.Policy()
+	// With a wide lifetime the days may be over already, and would end the session.
+	daysOver := p.Absolute && s.at.Now.Sub(session.AuthTime) >= p.KMSI.Lifetime()
+	return !session.Persistent && p.KMSI.Covers(session.Federated || s.Federated) && !daysOver
+}

@@ -1,0 +1,36 @@
+package rules
+
+import (
+	"time"
+
+	"github.com/lanyard/lanyard/internal/record"
+)
+
+// InForce returns the time before which l makes everything void by now.
+func InForce(l record.Line, now time.Time) time.Time {
+	if l.Next.After(now) {
+		return l.At
+	}
+	return later(l.At, l.Next)
+}
+
+// Draw returns l after a line has been drawn at the given time. One that lies ahead is
+// only scheduled, and replaces another that has not come yet. A line never moves back.
+func Draw(l record.Line, at, now time.Time) record.Line {
+	inForce := InForce(l, now)
+	if at.After(now) {
+		return record.Line{At: inForce, Next: at}
+	}
+	return record.Line{At: later(inForce, at)}
+}
+
+// Void reports whether something that was proved or issued at the given time is from
+// before the user's line or the tenant's. The line of a reset spares that reset's own
+// proofs, so reset names the one that asks, if any.
+func Void(at time.Time, reset string, user record.Line, m Moment) bool {
+	if at.Before(m.RevokedBefore) {
+		return true
+	}
+	ownLine := reset != "" && reset == user.Reset
+	return at.Before(user.At) && !ownLine
+}

@@ -1,0 +1,134 @@
+package provider_test
+
+import (
+	"net/http"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/lanyard/lanyard/internal/testsupport/webtest"
+	"github.com/lanyard/lanyard/kmsi"
+	"github.com/lanyard/lanyard/provider"
+	"github.com/lanyard/lanyard/session"
+)
+
+func resetFlow(t testing.TB, w *world, scope session.Scope, steps ...provider.Step) *provider.Flow {
+	p := session.Policy{ID: "reset", Scope: scope, Purpose: kmsi.PasswordReset}
+	return flowOf(t, w, provider.Config{Policy: p, Steps: steps})
+}
+
+func TestPasswordThatWasBeingCheckedStartsNoSession(t *testing.T) {
+	w, b := webtest.NewWorld(t, false), webtest.NewBrowser(t)
+	f := flow(t, w, password())
+	token := shop(t, b, f).token
+	b.Do(func(rw http.ResponseWriter, r *http.Request) {
+		tx, err := f.ResumeToken(rw, r, token)
+		require.NoError(t, err)
+		w.Advance(time.Second)
+		require.NoError(t, w.RevokeAll(r.Context(), "user1"))
+		require.NoError(t, tx.Done(rw, "password", as("user1")))
+		_, err = tx.Complete(rw)
+		assert.ErrorIs(t, err, provider.ErrSessionEnded)
+	})
+}
+
+func TestResetEndsAllThatTheOldPasswordObtained(t *testing.T) {
+	forgot := provider.Step{ID: "mail", Provider: provider.Noop(), ResetsPassword: true}
+	for name, begin := range map[string]func(*testing.T, *world, *browser) *tab{
+		"as a sign-in": func(t *testing.T, w *world, b *browser) *tab {
+			return open(t, b, resetFlow(t, w, session.Tenant, always("mail")), provider.Request{App: "shop", Fresh: true})
+		},
+		"as a step-up": func(t *testing.T, w *world, b *browser) *tab {
+			return shop(t, b, resetFlow(t, w, session.Tenant, password(), always("mail")))
+		},
+		"as a step of another flow": func(t *testing.T, w *world, b *browser) *tab {
+			return open(t, b, flow(t, w, choice(password(), forgot)), provider.Request{App: "shop", Fresh: true})
+		},
+		"under another scope": func(t *testing.T, w *world, b *browser) *tab {
+			return shop(t, b, resetFlow(t, w, session.PerPolicy, always("mail")))
+		},
+		"under no session": func(t *testing.T, w *world, b *browser) *tab {
+			return shop(t, b, resetFlow(t, w, session.Suppressed, always("mail")))
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			w, owner := webtest.NewWorld(t, false), webtest.NewBrowser(t)
+			f, issued := flow(t, w, password()), w.Now()
+			first := shop(t, owner, f).password("user1").done()
+			copied, elsewhere := owner.Copy(), webtest.NewBrowser(t)
+			sids := []string{
+				first.SID,
+				open(t, copied, f, provider.Request{App: "mail"}).done().SID,
+				shop(t, elsewhere, f).password("user1").done().SID,
+			}
+			halfWay := shop(t, webtest.NewBrowser(t), flow(t, w, password(), mfa())).password("user1")
+			stranger := shop(t, webtest.NewBrowser(t), f).password("user2").done()
+			w.Advance(time.Minute)
+
+			result := begin(t, w, owner).do("mail", as("user1")).done()
+			for _, sid := range sids {
+				_, err := w.CheckToken(t.Context(), sid, issued)
+				assert.ErrorIs(t, err, session.ErrEnded)
+			}
+			assert.ElementsMatch(t, sids, w.Told())
+			require.Len(t, result.Ended, 1, "for this browser's front channel")
+			assert.Len(t, result.Ended[0].Apps(), 2)
+			shop(t, copied, f).shows("password")
+			assert.ErrorIs(t, halfWay.mfa().err, provider.ErrSessionEnded)
+			_, err := w.CheckToken(t.Context(), stranger.SID, issued)
+			require.NoError(t, err)
+			if result.Session != nil {
+				_, err = w.CheckToken(t.Context(), result.SID, result.AuthTime)
+				assert.NoError(t, err)
+			}
+		})
+	}
+}
+
+func TestResetKeepsTheSessionItself(t *testing.T) {
+	inBothModes(t, func(t *testing.T, w *world, b *browser) {
+		first := shop(t, b, flow(t, w, password())).password("user1").done()
+		result := shop(t, b, resetFlow(t, w, session.Tenant, always("mail"))).do("mail", as("user1")).done()
+		assert.Equal(t, first.Session.ID(), result.Session.ID())
+		assert.NotEqual(t, first.SID, result.SID)
+		assert.Equal(t, []string{first.SID}, w.Told())
+		if w.Store != nil {
+			var why *session.NoSessionError
+			_, err := w.LookupSID(t.Context(), first.SID)
+			require.ErrorAs(t, err, &why)
+			assert.Equal(t, first.Session.ID(), why.ID)
+		}
+	})
+}
+
+func TestResetWithoutACredentialEndsNothing(t *testing.T) {
+	w, b := webtest.NewWorld(t, false), webtest.NewBrowser(t)
+	f := flow(t, w, password())
+	shop(t, webtest.NewBrowser(t), f).password("user1").done()
+	shop(t, b, f).password("user1").done()
+	shop(t, b, resetFlow(t, w, session.Tenant, password())).done()
+	shop(t, b, resetFlow(t, w, session.Tenant, password(), always("notice"))).do("notice", provider.Outcome{}).done()
+	assert.Empty(t, w.Told())
+}
+
+func TestResetEndsTheSessionIfACopyTakesItsSecretFirst(t *testing.T) {
+	w, owner := webtest.NewWorld(t, false), webtest.NewBrowser(t)
+	first := shop(t, owner, flow(t, w, password())).password("user1").done()
+	reset := shop(t, owner, resetFlow(t, w, session.Tenant, password(), always("mail")))
+	g, err := w.Guard(policy())
+	require.NoError(t, err)
+	copied := owner.Copy()
+	owner.Do(func(rw http.ResponseWriter, r *http.Request) {
+		tx, err := reset.flow.ResumeToken(rw, r, reset.token)
+		require.NoError(t, err)
+		copied.Do(func(rw http.ResponseWriter, r *http.Request) { require.NoError(t, g.RenewSecret(rw, r)) })
+		require.NoError(t, tx.Done(rw, "mail", as("user1")))
+		_, err = tx.Complete(rw)
+		assert.ErrorIs(t, err, provider.ErrSessionEnded)
+	})
+	_, err = g.Load(copied.Request())
+	require.ErrorIs(t, err, session.ErrEnded)
+	assert.Contains(t, w.Told(), first.SID)
+}
