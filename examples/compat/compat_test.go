@@ -269,6 +269,7 @@ func (u upgraded) cutOffHolds(t *testing.T) {
 func (u upgraded) racingTabsEndTogether(t *testing.T) {
 	require.NoError(t, u.browser(t, "racing-tabs").Do(u.Sessions.End))
 	assert.ErrorIs(t, u.load(t, u.browser(t, "other-tab")), session.ErrEnded)
-	u.assertTold(t, u.browsers["racing-tabs"].Sessions...)
+	// Whether a browser's sessions include the linked ones depends on the release.
+	u.assertTold(t, slices.Concat(u.browsers["racing-tabs"].Sessions, u.browsers["other-tab"].Sessions)...)
 	assert.Len(t, u.Apps.Told(), 2)
 }
