@@ -113,7 +113,8 @@ func (u upgraded) assertTold(t *testing.T, sessions ...host.View) {
 }
 
 func (u upgraded) sessionsReadTheSame(t *testing.T) {
-	for _, name := range []string{"signed-in", "saml-app", "scoped", "federated", "remembered", "renewed", "expired", "stepping-up"} {
+	names := []string{"signed-in", "saml-app", "scoped", "federated", "remembered", "renewed", "expired", "stepping-up"}
+	for _, name := range names {
 		want := u.browsers[name].Sessions
 		require.NotEmpty(t, want, name)
 		held, err := u.Sessions.Sessions(u.browser(t, name).Request())
@@ -246,7 +247,8 @@ func (u upgraded) hostsCookie(t *testing.T) {
 
 func (u upgraded) upstreamSignsOut(t *testing.T) {
 	w := httptest.NewRecorder()
-	u.Logout.FrontChannelReceiver().ServeHTTP(w, httptest.NewRequest(http.MethodGet, "/?sid=upstream-sid&iss="+host.Issuer, nil))
+	r := httptest.NewRequest(http.MethodGet, "/?sid=upstream-sid&iss="+host.Issuer, nil)
+	u.Logout.FrontChannelReceiver().ServeHTTP(w, r)
 	assert.Equal(t, http.StatusOK, w.Code)
 	assert.ErrorIs(t, u.load(t, u.browser(t, "federated")), session.ErrEnded)
 	u.assertTold(t, u.session(t, "federated"))

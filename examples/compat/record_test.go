@@ -32,7 +32,8 @@ func TestRecord(t *testing.T) {
 			dir := filepath.Join(dir, kind.name)
 			require.NoError(t, os.MkdirAll(dir, 0o755))
 			kind.record(t, dir, func(address string) {
-				require.NoError(t, os.WriteFile(filepath.Join(dir, "browsers.json"), run(t, writer, kind.name, address), 0o644))
+				browsers := run(t, writer, kind.name, address)
+				require.NoError(t, os.WriteFile(filepath.Join(dir, "browsers.json"), browsers, 0o644))
 			})
 			checkRecording(t, kind, dir)
 		})

@@ -32,7 +32,8 @@ func (a *Apps) RoundTrip(r *http.Request) (*http.Response, error) {
 	if a.Down.Load() {
 		return &http.Response{StatusCode: http.StatusServiceUnavailable, Body: http.NoBody}, nil
 	}
-	token, err := jose.ParseSignedCompact(r.Clone(r.Context()).PostFormValue("logout_token"), []jose.SignatureAlgorithm{jose.EdDSA})
+	posted := r.Clone(r.Context()).PostFormValue("logout_token")
+	token, err := jose.ParseSignedCompact(posted, []jose.SignatureAlgorithm{jose.EdDSA})
 	if err != nil {
 		return nil, err
 	}

@@ -25,7 +25,8 @@ func (b *Browser) Copy() *Browser { return &Browser{Cookies: maps.Clone(b.Cookie
 func (b *Browser) Request() *http.Request {
 	r := httptest.NewRequestWithContext(context.Background(), http.MethodPost, "https://auth.example/", nil)
 	for _, name := range slices.Sorted(maps.Keys(b.Cookies)) {
-		r.AddCookie(&http.Cookie{Name: name, Value: b.Cookies[name]}) //nolint:gosec // A request's cookies have no attributes.
+		//nolint:gosec // A request's cookies have no attributes.
+		r.AddCookie(&http.Cookie{Name: name, Value: b.Cookies[name]})
 	}
 	return r
 }
@@ -40,7 +41,8 @@ func (b *Browser) Do(handler func(http.ResponseWriter, *http.Request) error) err
 	response := w.Result()
 	defer response.Body.Close()
 	for _, c := range response.Cookies() {
-		if b.Cookies[c.Name] = c.Value; c.MaxAge < 0 {
+		b.Cookies[c.Name] = c.Value
+		if c.MaxAge < 0 {
 			delete(b.Cookies, c.Name)
 		}
 	}
@@ -60,8 +62,9 @@ func (b *Browser) Authorize(flow *provider.Flow, app string) (result *provider.R
 }
 
 // Submit answers the open sign-in page. The result is nil while a step is due.
-func (b *Browser) Submit(flow *provider.Flow, step string, outcome provider.Outcome) (result *provider.Result, err error) {
-	err = b.Do(func(w http.ResponseWriter, r *http.Request) error {
+func (b *Browser) Submit(flow *provider.Flow, step string, outcome provider.Outcome) (*provider.Result, error) {
+	var result *provider.Result
+	err := b.Do(func(w http.ResponseWriter, r *http.Request) error {
 		tx, err := flow.ResumeToken(w, r, b.Token)
 		if err == nil {
 			err = tx.Done(w, step, outcome)

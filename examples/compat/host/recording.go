@@ -52,24 +52,31 @@ func Views(sessions ...*session.Session) []View {
 	for _, s := range sessions {
 		views = append(views, view(s))
 	}
-	slices.SortFunc(views, func(a, b View) int { return cmp.Or(cmp.Compare(a.Scope, b.Scope), cmp.Compare(a.ID, b.ID)) })
+	slices.SortFunc(views, func(a, b View) int {
+		return cmp.Or(cmp.Compare(a.Scope, b.Scope), cmp.Compare(a.ID, b.ID))
+	})
 	return views
 }
 
 func view(s *session.Session) View {
 	v := View{
-		ID: s.ID(), Subject: s.Subject(), Scope: s.Scope().String(), ScopeKey: s.ScopeKey(), Device: s.Device(), Persistent: s.Persistent(),
-		Created: s.Created().UTC(), AuthTime: s.AuthTime().UTC(), LastUsed: s.LastUsed().UTC(), Expires: s.Expires().UTC(),
+		ID: s.ID(), Subject: s.Subject(), Scope: s.Scope().String(), ScopeKey: s.ScopeKey(),
+		Device: s.Device(), Persistent: s.Persistent(),
+		Created: s.Created().UTC(), AuthTime: s.AuthTime().UTC(),
+		LastUsed: s.LastUsed().UTC(), Expires: s.Expires().UTC(),
 	}
 	for _, p := range s.Proofs() {
-		v.Proofs = append(v.Proofs, Proof{Provider: p.Provider, Step: p.Step, At: p.At.UTC(), Claims: describe(p.Claims)})
+		proof := Proof{Provider: p.Provider, Step: p.Step, At: p.At.UTC(), Claims: describe(p.Claims)}
+		v.Proofs = append(v.Proofs, proof)
 	}
 	for _, a := range s.Apps() {
-		v.Apps = append(v.Apps, Party{ID: a.ID, SID: a.SID, SAML: a.Protocol == session.SAML, NameID: nameID(a.NameID)})
+		app := Party{ID: a.ID, SID: a.SID, SAML: a.Protocol == session.SAML, NameID: nameID(a.NameID)}
+		v.Apps = append(v.Apps, app)
 	}
 	for _, u := range s.Upstreams() {
 		v.Upstreams = append(v.Upstreams, Party{
-			ID: u.Issuer, SID: u.SID, Subject: u.Subject, IDToken: u.IDToken, SAML: u.Protocol == session.SAML, NameID: nameID(u.NameID),
+			ID: u.Issuer, SID: u.SID, Subject: u.Subject, IDToken: u.IDToken,
+			SAML: u.Protocol == session.SAML, NameID: nameID(u.NameID),
 		})
 	}
 	return v

@@ -28,7 +28,8 @@ func (w writer) play(name string, ago time.Duration, story func(b *host.Browser,
 }
 
 func (w writer) keep(name string, b *host.Browser) {
-	w.browsers[name] = host.Recorded{Browser: *b.Copy(), Sessions: host.Views(must(w.Sessions.Sessions(b.Request()))...)}
+	held := must(w.Sessions.Sessions(b.Request()))
+	w.browsers[name] = host.Recorded{Browser: *b.Copy(), Sessions: host.Views(held...)}
 }
 
 func signIn(b *host.Browser, flow *provider.Flow, app string, outcome provider.Outcome) {
@@ -51,18 +52,24 @@ func (w writer) writeForAnyMode() {
 		w.SetClock(-10 * time.Minute)
 		b.Visit(w.Web, "")
 	})
-	w.play("saml-app", time.Minute, func(b *host.Browser, user string) { signIn(b, w.SAML, "urn:wiki", host.Password(user)) })
+	w.play("saml-app", time.Minute, func(b *host.Browser, user string) {
+		signIn(b, w.SAML, "urn:wiki", host.Password(user))
+	})
 	w.play("scoped", time.Minute, func(b *host.Browser, user string) {
 		signIn(b, w.PerApp, "shop", host.Password(user))
 		signIn(b, w.PerPolicy, "bank", host.Password(user))
 	})
 	w.play("federated", time.Minute, func(b *host.Browser, user string) {
 		// In cookie-only mode, this ID token splits the cookie into chunks.
-		upstream := &session.Upstream{Issuer: host.Issuer, Subject: "u-1", SID: "upstream-sid", IDToken: strings.Repeat("id-token.", 350)}
+		idToken := strings.Repeat("id-token.", 350)
+		upstream := &session.Upstream{Issuer: host.Issuer, Subject: "u-1", SID: "upstream-sid", IDToken: idToken}
+		outcome := provider.Outcome{Claims: claim.Set{"sub": claim.String(user)}, Upstream: upstream}
 		must(b.Authorize(w.Web, "shop"))
-		must(b.Submit(w.Web, "social", provider.Outcome{Claims: claim.Set{"sub": claim.String(user)}, Upstream: upstream}))
+		must(b.Submit(w.Web, "social", outcome))
 	})
-	w.play("remembered", 72*time.Hour, func(b *host.Browser, user string) { signIn(b, w.Web, "shop", remembered(user)) })
+	w.play("remembered", 72*time.Hour, func(b *host.Browser, user string) {
+		signIn(b, w.Web, "shop", remembered(user))
+	})
 	w.play("renewed", 48*time.Hour, func(b *host.Browser, user string) {
 		signIn(b, w.Web, "shop", remembered(user))
 		w.keep("before-renewal", b)
