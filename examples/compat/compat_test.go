@@ -18,6 +18,8 @@ import (
 	"github.com/lanyard/lanyard/session"
 )
 
+const firstRelease = "4e32686"
+
 func TestEarlierReleases(t *testing.T) {
 	t.Parallel()
 	releases, err := os.ReadDir("testdata")
@@ -25,6 +27,9 @@ func TestEarlierReleases(t *testing.T) {
 	require.NotEmpty(t, releases)
 	for _, release := range releases {
 		for _, kind := range storeKinds {
+			if release.Name() == firstRelease && kind.name == "mysql" {
+				continue // It was not recorded.
+			}
 			t.Run(release.Name()+"/"+kind.name, func(t *testing.T) {
 				checkRecording(t, kind, filepath.Join("testdata", release.Name(), kind.name))
 			})

@@ -45,7 +45,7 @@ func export(t *testing.T, commit string) string {
 	source, archive := t.TempDir(), filepath.Join(t.TempDir(), "source.tar")
 	run(t, "git", "-C", testenv.Root(t), "archive", "--output", archive, commit)
 	run(t, "tar", "-x", "-f", archive, "-C", source)
-	for _, name := range []string{"host", "writer"} {
+	for _, name := range []string{"host", "stores", "writer"} {
 		target := filepath.Join(source, "examples", "compat", name)
 		require.NoError(t, os.RemoveAll(target))
 		require.NoError(t, os.CopyFS(target, os.DirFS(name)))

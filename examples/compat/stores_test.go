@@ -36,6 +36,7 @@ var storeKinds = []storeKind{
 	},
 	{"sqlite", recordSQLite, loadSQLite},
 	{"postgresql", recordPostgres, loadPostgres},
+	{"mysql", recordMySQL, loadMySQL},
 	{"redis", recordRedis, loadRedis},
 }
 
@@ -67,15 +68,20 @@ func loadPostgres(t *testing.T, dir string) session.Store {
 
 // openSQL runs postpone with the dump's age in milliseconds, and opens the store.
 func openSQL(t *testing.T, dir string, dialect sqlstore.Dialect, driver, source, postpone string) session.Store {
-	db, err := sql.Open(driver, source)
-	require.NoError(t, err)
-	t.Cleanup(func() { assert.NoError(t, db.Close()) })
+	db := connect(t, driver, source)
 	dumpedAt := readJSON[time.Time](t, filepath.Join(dir, "dumped-at.json"))
-	_, err = db.ExecContext(t.Context(), postpone, time.Since(dumpedAt).Milliseconds())
+	_, err := db.ExecContext(t.Context(), postpone, time.Since(dumpedAt).Milliseconds())
 	require.NoError(t, err)
 	store, err := sqlstore.New(t.Context(), db, sqlstore.Config{Dialect: dialect})
 	require.NoError(t, err)
 	return store
+}
+
+func connect(t *testing.T, driver, source string) *sql.DB {
+	db, err := sql.Open(driver, source)
+	require.NoError(t, err)
+	t.Cleanup(func() { assert.NoError(t, db.Close()) })
+	return db
 }
 
 // A redisKey is a string or a sorted set, with the time that it had left.
