@@ -31,10 +31,19 @@ func TestEarlierReleases(t *testing.T) {
 				continue // It was not recorded.
 			}
 			t.Run(release.Name()+"/"+kind.name, func(t *testing.T) {
-				checkRecording(t, kind, filepath.Join("testdata", release.Name(), kind.name))
+				dir := filepath.Join("testdata", release.Name(), kind.name)
+				recording, store := readRecording(t, dir), kind.load(t, dir)
+				checkFirstRelease(t, recording, store)
+				if release.Name() != firstRelease {
+					checkSecondRelease(t, recording, store)
+				}
 			})
 		}
 	}
+}
+
+func readRecording(t *testing.T, dir string) host.Recording {
+	return readJSON[host.Recording](t, filepath.Join(dir, "browsers.json"))
 }
 
 // An upgraded host runs today's code on a recording.
@@ -44,8 +53,8 @@ type upgraded struct {
 	stored   bool
 }
 
-func checkRecording(t *testing.T, kind storeKind, dir string) {
-	recording, store := readJSON[host.Recording](t, filepath.Join(dir, "browsers.json")), kind.load(t, dir)
+// checkFirstRelease checks the stories that every release has recorded.
+func checkFirstRelease(t *testing.T, recording host.Recording, store session.Store) {
 	// The first two checks need the store as it was dumped.
 	checks := []struct {
 		name       string
@@ -118,7 +127,9 @@ func (u upgraded) assertTold(t *testing.T, sessions ...host.View) {
 }
 
 func (u upgraded) sessionsReadTheSame(t *testing.T) {
-	names := []string{"signed-in", "saml-app", "scoped", "federated", "remembered", "renewed", "expired", "stepping-up"}
+	names := []string{
+		"signed-in", "saml-app", "scoped", "federated", "remembered", "renewed", "expired", "stepping-up",
+	}
 	for _, name := range names {
 		want := u.browsers[name].Sessions
 		require.NotEmpty(t, want, name)

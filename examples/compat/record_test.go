@@ -35,7 +35,9 @@ func TestRecord(t *testing.T) {
 				browsers := run(t, writer, kind.name, address)
 				require.NoError(t, os.WriteFile(filepath.Join(dir, "browsers.json"), browsers, 0o644))
 			})
-			checkRecording(t, kind, dir)
+			recording, store := readRecording(t, dir), kind.load(t, dir)
+			checkFirstRelease(t, recording, store)
+			checkSecondRelease(t, recording, store)
 		})
 	}
 }
@@ -45,7 +47,7 @@ func export(t *testing.T, commit string) string {
 	source, archive := t.TempDir(), filepath.Join(t.TempDir(), "source.tar")
 	run(t, "git", "-C", testenv.Root(t), "archive", "--output", archive, commit)
 	run(t, "tar", "-x", "-f", archive, "-C", source)
-	for _, name := range []string{"host", "stores", "writer"} {
+	for _, name := range []string{"host", "second", "stores", "writer"} {
 		target := filepath.Join(source, "examples", "compat", name)
 		require.NoError(t, os.RemoveAll(target))
 		require.NoError(t, os.CopyFS(target, os.DirFS(name)))

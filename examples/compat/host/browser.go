@@ -24,17 +24,35 @@ func (b *Browser) Copy() *Browser { return &Browser{Cookies: maps.Clone(b.Cookie
 // Request returns a request that carries the cookies.
 func (b *Browser) Request() *http.Request {
 	r := httptest.NewRequestWithContext(context.Background(), http.MethodPost, "https://auth.example/", nil)
+	b.addCookies(r)
+	return r
+}
+
+func (b *Browser) addCookies(r *http.Request) {
 	for _, name := range slices.Sorted(maps.Keys(b.Cookies)) {
 		//nolint:gosec // A request's cookies have no attributes.
 		r.AddCookie(&http.Cookie{Name: name, Value: b.Cookies[name]})
 	}
-	return r
 }
 
 // Do runs handler and keeps the cookies that it sets.
 func (b *Browser) Do(handler func(http.ResponseWriter, *http.Request) error) error {
 	w := httptest.NewRecorder()
 	err := handler(w, b.Request())
+	b.keepCookies(w)
+	return err
+}
+
+// Send is Do for a request of the caller's, to which it adds the cookies.
+func (b *Browser) Send(handler http.Handler, r *http.Request) *httptest.ResponseRecorder {
+	w := httptest.NewRecorder()
+	b.addCookies(r)
+	handler.ServeHTTP(w, r)
+	b.keepCookies(w)
+	return w
+}
+
+func (b *Browser) keepCookies(w *httptest.ResponseRecorder) {
 	if b.Cookies == nil {
 		b.Cookies = map[string]string{}
 	}
@@ -46,13 +64,17 @@ func (b *Browser) Do(handler func(http.ResponseWriter, *http.Request) error) err
 			delete(b.Cookies, c.Name)
 		}
 	}
-	return err
 }
 
 // Authorize begins a sign-in to app. The result is nil while a step is due.
-func (b *Browser) Authorize(flow *provider.Flow, app string) (result *provider.Result, err error) {
+func (b *Browser) Authorize(flow *provider.Flow, app string) (*provider.Result, error) {
+	return b.Begin(flow, provider.Request{App: app, State: "state of " + app})
+}
+
+// Begin is Authorize for any request.
+func (b *Browser) Begin(flow *provider.Flow, request provider.Request) (result *provider.Result, err error) {
 	err = b.Do(func(w http.ResponseWriter, r *http.Request) error {
-		tx, err := flow.Begin(w, r, provider.Request{App: app, State: "state of " + app})
+		tx, err := flow.Begin(w, r, request)
 		if err == nil {
 			result, err = b.proceed(w, tx)
 		}

@@ -22,8 +22,16 @@ import (
 // keyRing sealed the recorded cookies, and protects nothing else.
 const keyRing = "TGFueWFyZCBjb21wYXRpYmlsaXR5IHRlc3RzIG9ubHku"
 
-// Issuer is the upstream identity provider of federated users.
-const Issuer = "https://idp.example"
+const (
+	// Issuer is the upstream identity provider of federated users.
+	Issuer = "https://idp.example"
+	// OtherIssuer is a second one.
+	OtherIssuer = "https://other-idp.example"
+	// LogoutEndpoint is the address of [Host.Logout].
+	LogoutEndpoint = "https://auth.example/logout"
+	// FramedApp has only a front channel. All other apps have only a back channel.
+	FramedApp = "kiosk"
+)
 
 // RecordedAt is the time at which a recording ends.
 func RecordedAt() time.Time { return time.Date(2026, time.March, 1, 12, 0, 0, 0, time.UTC) }
@@ -33,6 +41,8 @@ type Setup struct {
 	Name   string
 	Tenant string
 	Codec  cookie.Codec
+	// Configure, if set, changes the Manager's other settings.
+	Configure func(*session.Config)
 }
 
 // Setups covers both codecs of the first release, with and without a tenant.
@@ -61,11 +71,15 @@ func New(setup Setup, store session.Store) (*Host, error) {
 	if err != nil {
 		return nil, err
 	}
-	h.Sessions, err = session.NewManager(session.Config{
+	config := session.Config{
 		Keys: keys, Tenant: setup.Tenant, Cookie: cookie.Options{Codec: setup.Codec},
 		Store: store, CookieOnly: store == nil, StoreTimeout: time.Minute, Now: h.Now,
 		Device: func(*http.Request) string { return "Firefox on Linux" },
-	})
+	}
+	if setup.Configure != nil {
+		setup.Configure(&config)
+	}
+	h.Sessions, err = session.NewManager(config)
 	if err != nil {
 		return nil, err
 	}
@@ -107,15 +121,21 @@ func (h *Host) addLogout() error {
 		return err
 	}
 	h.Logout, err = logout.New(h.Sessions, logout.Config{
-		Endpoint: "https://auth.example/logout",
+		Endpoint: LogoutEndpoint,
 		Issuer:   "https://auth.example",
 		Keys:     []logout.Key{{ID: "1", Signer: key}},
 		Apps: func(_ context.Context, id string) (logout.App, error) {
+			if id == FramedApp {
+				return logout.App{FrontChannelURI: "https://apps.example/" + id}, nil
+			}
 			return logout.App{BackChannelURI: "https://apps.example/" + id}, nil
 		},
-		Upstreams: []logout.Upstream{{Issuer: Issuer, ClientID: "auth", LogoutURL: Issuer + "/logout"}},
-		Client:    &http.Client{Transport: h.Apps},
-		Now:       h.Now,
+		Upstreams: []logout.Upstream{
+			{Issuer: Issuer, ClientID: "auth", LogoutURL: Issuer + "/logout"},
+			{Issuer: OtherIssuer, ClientID: "auth", LogoutURL: OtherIssuer + "/logout"},
+		},
+		Client: &http.Client{Transport: h.Apps},
+		Now:    h.Now,
 	})
 	return err
 }

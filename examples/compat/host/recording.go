@@ -17,6 +17,12 @@ type Recording map[string]map[string]Recorded
 type Recorded struct {
 	Browser
 	Sessions []View `json:",omitempty"`
+	// Next is where the browser's open page leads.
+	Next Link `json:",omitzero"`
+	// Challenge is what the browser has been asked to sign with its device's key.
+	Challenge string `json:",omitempty"`
+	// Binding is the id under which it has registered that key.
+	Binding string `json:",omitempty"`
 }
 
 // A View is all that the first release told a host about a session. It has
