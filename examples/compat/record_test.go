@@ -3,9 +3,7 @@ package compat
 import (
 	"flag"
 	"os"
-	"os/exec"
 	"path/filepath"
-	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -25,8 +23,7 @@ func TestRecord(t *testing.T) {
 		source, dir = export(t, *release), filepath.Join("testdata", *release)
 		require.NoDirExists(t, dir, "a release is recorded once")
 	}
-	writer := filepath.Join(t.TempDir(), "writer.exe")
-	run(t, "go", "build", "-C", filepath.Join(source, "examples"), "-buildvcs=false", "-o", writer, "./compat/writer")
+	writer := build(t, source, "./compat/writer")
 	for _, kind := range storeKinds {
 		t.Run(kind.name, func(t *testing.T) {
 			dir := filepath.Join(dir, kind.name)
@@ -40,26 +37,4 @@ func TestRecord(t *testing.T) {
 			checkSecondRelease(t, recording, store)
 		})
 	}
-}
-
-// export returns a copy of the repository at commit, with today's writer in it.
-func export(t *testing.T, commit string) string {
-	source, archive := t.TempDir(), filepath.Join(t.TempDir(), "source.tar")
-	run(t, "git", "-C", testenv.Root(t), "archive", "--output", archive, commit)
-	run(t, "tar", "-x", "-f", archive, "-C", source)
-	for _, name := range []string{"host", "second", "stores", "writer"} {
-		target := filepath.Join(source, "examples", "compat", name)
-		require.NoError(t, os.RemoveAll(target))
-		require.NoError(t, os.CopyFS(target, os.DirFS(name)))
-	}
-	return source
-}
-
-func run(t *testing.T, name string, args ...string) []byte {
-	var complaints strings.Builder
-	cmd := exec.CommandContext(t.Context(), name, args...)
-	cmd.Stderr = &complaints
-	output, err := cmd.Output()
-	require.NoError(t, err, "%s: %s", name, &complaints)
-	return output
 }
