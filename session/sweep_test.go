@@ -478,7 +478,8 @@ func (c *trial) takingOver(old *session.SignIn) func(http.Handler) http.Handler 
 func sweepTakeOver(c *trial) {
 	b, old := webtest.NewBrowser(c.t), session.SignIn{Subject: "user2", AuthTime: c.Now().Add(-time.Minute)}
 	copied := old
-	if c.ask(b, c.takingOver(&old)) == nil {
+	c.ask(b, c.takingOver(&old))
+	if len(b.Cookies) == 0 {
 		// The browser left after the old session was forgotten, so only a copy of that can go on.
 		require.Equal(c.t, sweep.Cancelled, c.fault.Way)
 		old = copied
