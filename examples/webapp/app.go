@@ -53,9 +53,9 @@ func newApp(ctx context.Context, c config) (*app, error) {
 	}
 	a.sessions, err = session.NewManager(session.Config{
 		Keys: c.keys, Store: a.store, Now: c.now, OnEvent: onEvent,
-		WatchInterval: c.interval,
-		RevokedBefore: func() time.Time { return time.Unix(0, a.cutoff.Load()) },
-		AppRetention:  week, // For this long an offline token outlives its session, and a sign-out is known.
+		WatchInterval:        c.interval,
+		RevokedBefore:        func() time.Time { return time.Unix(0, a.cutoff.Load()) },
+		OfflineTokenLifetime: 12 * week,
 	})
 	if err != nil {
 		return nil, err
@@ -85,7 +85,8 @@ func (a *app) routes(takeOver middleware) http.Handler {
 
 	site := http.NewServeMux()
 	site.Handle("GET /{$}", signedIn(a.confirmed.Optional("")(handler(a.home))))
-	site.Handle("POST /signin", handler(a.signIn))
+	// Optional dates the request, so that a revocation while the password is checked counts.
+	site.Handle("POST /signin", a.guard.Optional(handler(a.signIn)))
 	site.Handle("POST /signout", handler(a.signOut))
 	site.Handle("POST /cart", signedIn(handler(a.addToCart)))
 	site.Handle("GET /confirm", signedIn(handler(a.confirmPage)))

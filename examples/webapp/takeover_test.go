@@ -18,13 +18,11 @@ type oldLibrary struct {
 	takeOver func(*app) middleware
 	// signIn is the earlier app's handler, as it would have run at the given time.
 	signIn func(a *app, name string, at time.Time) http.Handler
-	// serverSide says that forgetting a session also voids the copies of its cookie.
-	serverSide bool
 }
 
 func withOldLibraries(t *testing.T, test func(*testing.T, *site, oldLibrary)) {
 	t.Run("scs", func(t *testing.T) {
-		lib := oldLibrary{serverSide: true, takeOver: func(a *app) middleware { return a.fromSCS(oldSCS(a.db)) }}
+		lib := oldLibrary{takeOver: func(a *app) middleware { return a.fromSCS(oldSCS(a.db)) }}
 		lib.signIn = func(a *app, name string, at time.Time) http.Handler {
 			old := oldSCS(a.db)
 			old.Lifetime -= time.Since(at) // The clock of scs cannot be set.
@@ -40,7 +38,7 @@ func withOldLibraries(t *testing.T, test func(*testing.T, *site, oldLibrary)) {
 		"gorilla files":   sessions.NewFilesystemStore(t.TempDir(), []byte(gorillaKey)),
 	} {
 		t.Run(name, func(t *testing.T) {
-			lib := oldLibrary{serverSide: name == "gorilla files", takeOver: func(a *app) middleware { return a.fromGorilla(old) }}
+			lib := oldLibrary{takeOver: func(a *app) middleware { return a.fromGorilla(old) }}
 			lib.signIn = func(_ *app, name string, at time.Time) http.Handler {
 				return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 					s, err := old.Get(r, "session")
@@ -79,7 +77,7 @@ func TestOldSessionIsTakenOverWithItsSignInTime(t *testing.T) {
 		assert.WithinDuration(t, at, taken[0].AuthTime(), 2*time.Second)
 		assert.Contains(t, c.confirm().get(s.two, "/admin").body, "<h1>Roles")
 
-		assert.Equal(t, lib.serverSide, copied.copy().user(s.two) == "")
+		assert.Empty(t, copied.copy().user(s.two), "the old cookie opens no session that has gained a proof")
 		c.post(s.one, "/signout")
 		assert.Empty(t, c.user(s.two))
 		assert.Empty(t, copied.user(s.two), "the old cookie signs nobody in after a sign-out")

@@ -63,8 +63,13 @@ func (a *app) useToken(ctx context.Context, t token) error {
 	if err == nil {
 		err = a.sessions.Extend(ctx, s) // Leave this out if a refresh should not count as use.
 	}
-	if t.offline && errors.Is(err, session.ErrExpired) {
-		return nil
+	timedOut := errors.Is(err, session.ErrExpired) || errors.Is(err, session.ErrAbsent)
+	if !t.offline || !timedOut {
+		return err
+	}
+	revoked, err := a.sessions.RevokedSince(ctx, t.user, t.issued)
+	if err == nil && revoked {
+		return session.ErrEnded
 	}
 	return err
 }

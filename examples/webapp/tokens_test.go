@@ -61,7 +61,8 @@ func TestOnlyAnOfflineTokenOutlivesATimeOut(t *testing.T) {
 func TestPasswordChangeOrCutOffEndsAnOfflineTokenOfAnExpiredSession(t *testing.T) {
 	s := newSite(t)
 	first, second := s.signedIn("user1").confirm().newToken(true), s.signedIn("user2").confirm().newToken(true)
-	s.skip(48 * time.Hour)
+	s.skip(5 * week)
+	require.True(t, s.refreshes(first))
 	s.signedIn("user1").confirm().post(s.one, "/password", "password", "a longer one")
 	assert.False(t, s.refreshes(first))
 	assert.True(t, s.refreshes(second))

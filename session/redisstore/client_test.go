@@ -163,3 +163,27 @@ func testDocumentedACL(t *testing.T, w *world) {
 		}
 	})
 }
+
+func TestFullServerIsToldFromAReplica(t *testing.T) {
+	t.Parallel()
+	ctx, other := t.Context(), testenv.Redis(t)
+	client := redis.NewClient(&redis.Options{Addr: testenv.Redis(t).Addr, ContextTimeoutEnabled: true})
+	defer client.Close()
+	store, err := New(client, Config{})
+	require.NoError(t, err)
+	require.NoError(t, store.Create(ctx, record("a", 1, 0, "x")))
+
+	require.NoError(t, client.ConfigSet(ctx, "maxmemory", "1").Err())
+	err = store.Swap(ctx, record("a", 2, 0, "x"))
+	require.ErrorContains(t, err, "OOM")
+	require.NotErrorIs(t, err, session.ErrReadOnly)
+	require.NoError(t, client.ConfigSet(ctx, "maxmemory", "0").Err())
+
+	// The primary does not answer, so the replica keeps its data.
+	other.Pause(t)
+	defer other.Resume()
+	host, port, err := net.SplitHostPort(other.Addr)
+	require.NoError(t, err)
+	require.NoError(t, client.Do(ctx, "REPLICAOF", host, port).Err())
+	assert.ErrorIs(t, store.Swap(ctx, record("a", 2, 0, "x")), session.ErrReadOnly)
+}

@@ -78,6 +78,7 @@ var inEachDialect = map[string]func(*testing.T, database){
 	"creates sweep":         testCreatesSweepInBatches,
 	"DeleteExpired":         testDeleteExpired,
 	"version 1 opens":       testVersion1Opens,
+	"read-only":             testReadOnlyIsNamed,
 	"bad record":            testBadRecordIsRefused,
 }
 
@@ -258,4 +259,18 @@ func TestNewRefusesWhatCannotWork(t *testing.T) {
 		_, err := sqlstore.New(t.Context(), test.db, sqlstore.Config{Dialect: test.dialect})
 		assert.ErrorContains(t, err, want)
 	}
+}
+
+func testReadOnlyIsNamed(t *testing.T, d database) {
+	store, db := d.store(t)
+	db.SetMaxOpenConns(1)
+	require.NoError(t, store.Create(t.Context(), record("a")))
+	exec(t, db, map[sqlstore.Dialect]string{
+		sqlstore.SQLite:     "PRAGMA query_only = 1",
+		sqlstore.PostgreSQL: "SET default_transaction_read_only = on",
+		sqlstore.MySQL:      "SET SESSION TRANSACTION READ ONLY",
+	}[d.dialect])
+	next := record("a")
+	next.Version = 2
+	assert.ErrorIs(t, store.Swap(t.Context(), next), session.ErrReadOnly)
 }
