@@ -18,7 +18,7 @@ type Session struct {
 	held lifecycle.Held
 	m    *Manager
 	// expires is set if today's policies have judged the session, as no Guard did.
-	expires time.Time
+	expires *time.Time
 	// changed is the record as a Key last wrote it through this snapshot.
 	changed atomic.Pointer[record.Session]
 }
@@ -35,7 +35,7 @@ func (m *Manager) snapshot(s *record.Session) *Session {
 }
 
 func (m *Manager) judgedSnapshot(s lifecycle.Judged) *Session {
-	return &Session{held: lifecycle.Held{Session: s.Session}, m: m, expires: s.At}
+	return &Session{held: lifecycle.Held{Session: s.Session}, m: m, expires: &s.At}
 }
 
 func (m *Manager) judgedSnapshots(judged []lifecycle.Judged, err error) (sessions []*Session, _ error) {
@@ -81,8 +81,8 @@ func (s *Session) LastUsed() time.Time { return s.held.Used }
 // Expires returns when the session runs out if it is not used again. A stricter
 // policy refuses it sooner: see [Guard.Expires].
 func (s *Session) Expires() time.Time {
-	if !s.expires.IsZero() {
-		return s.expires
+	if s.expires != nil {
+		return *s.expires
 	}
 	return rules.Expires(s.held.Session)
 }

@@ -97,9 +97,8 @@ func (m *Manager) check(ctx context.Context, r Request, h *Held, who asker, at r
 	h.shown.At = at.Now
 	if rules.DependsOnArrival(h.Session) {
 		h.shown.At = r.Arrived(at.Now)
-		if b := h.Binding(); b.Bound() && r.Shows(b.ID, h.shown.At) {
-			h.shown.Binding = b.ID
-		}
+		b := h.Binding()
+		h.shown.SecondCookie = b.Bound() && r.Shows(b.ID, h.shown.At)
 	}
 	h.judge(who, at)
 	if h.reason == rules.Stolen {

@@ -159,7 +159,7 @@ func (r *realSignIn) restart(ctx context.Context, h *Held, before *record.Sessio
 	// A sign-in succeeds only if the next request would be let in. Its proofs may be older
 	// than the lifetime or the tenant's line, or the policy may demand a binding.
 	h.shown.At = now
-	h.shown.Binding = r.binding.ID
+	h.shown.SecondCookie = r.binding.Bound()
 	h.judge(r.Guard, r.at)
 	return refusal(h.reason)
 }

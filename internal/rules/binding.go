@@ -17,8 +17,7 @@ func lacksSecondCookie(s *record.Session, shown *Shown) bool {
 		return false
 	}
 	b := s.Binding()
-	proved := shown.Binding != "" && shown.Binding == b.ID
-	return b.Bound() && !proved && !shown.At.Before(b.Since.Add(BindingGrace))
+	return b.Bound() && !shown.SecondCookie && !shown.At.Before(b.Since.Add(BindingGrace))
 }
 
 // bindingDeadline returns by when the browser of an unbound session must register a key.

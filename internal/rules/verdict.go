@@ -56,12 +56,12 @@ type Shown struct {
 	Kind Kind
 	// Misplaced says that the cookie came from a Path that does not cover today's.
 	Misplaced bool
-	Ticket    record.Ticket
+	// SecondCookie says that the request had that of the session's binding when it arrived.
+	SecondCookie bool
+	Ticket       record.Ticket
 	// At is when the request arrived, or when the token was issued. A long request is
 	// judged as of then, since it cannot have the cookies that were set later.
 	At time.Time
-	// Binding is the id of the binding whose second cookie the request had at that time.
-	Binding string
 }
 
 // A Moment is the time of a question, with the tenant's line as it then stood.
