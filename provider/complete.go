@@ -147,9 +147,11 @@ func (tx *Transaction) evidence() (in lifecycle.SignIn, proofs []session.Proof, 
 		proofs = merge(proofs, session.Proof{Provider: name, Step: at.step.ID, At: at.ran.at, Claims: kept.Claims, Upstream: kept.Upstream})
 	}
 	in.Began = in.FirstProof
-	if resets && checkedCredential {
+	// A real sign-in has checked a credential, whichever step that was.
+	in.Reset = resets && (checkedCredential || tx.base == nil)
+	if in.Reset {
 		sum := sha256.Sum256([]byte(tx.token))
-		in.Reset = string(sum[:16])
+		in.Name = string(sum[:16])
 	}
 	return in, tx.keepReused(proofs), nil
 }

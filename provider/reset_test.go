@@ -12,6 +12,7 @@ import (
 	"github.com/lanyard/lanyard/kmsi"
 	"github.com/lanyard/lanyard/provider"
 	"github.com/lanyard/lanyard/session"
+	"github.com/lanyard/lanyard/session/event"
 )
 
 func resetFlow(t testing.TB, w *world, scope session.Scope, steps ...provider.Step) *provider.Flow {
@@ -94,6 +95,7 @@ func TestResetKeepsTheSessionItself(t *testing.T) {
 		assert.Equal(t, first.Session.ID(), result.Session.ID())
 		assert.NotEqual(t, first.SID, result.SID)
 		assert.Equal(t, []string{first.SID}, w.Told())
+		assert.Equal(t, 1, w.Count(event.EndApp, event.Revoked))
 		if w.Store != nil {
 			var why *session.NoSessionError
 			_, err := w.LookupSID(t.Context(), first.SID)
@@ -131,4 +133,14 @@ func TestResetEndsTheSessionIfACopyTakesItsSecretFirst(t *testing.T) {
 	_, err = g.Load(copied.Request())
 	require.ErrorIs(t, err, session.ErrEnded)
 	assert.Contains(t, w.Told(), first.SID)
+}
+
+func TestResetThatSignsTheUserInCountsWhicheverStepNamedThem(t *testing.T) {
+	w := webtest.NewWorld(t, false)
+	sid := shop(t, webtest.NewBrowser(t), flow(t, w, password())).password("user1").done().SID
+	lookUp := provider.Step{ID: "look-up", Provider: provider.Noop(), Unattended: true}
+	reset := resetFlow(t, w, session.Tenant, always("address"), lookUp, always("code"))
+	tab := shop(t, webtest.NewBrowser(t), reset).do("address", provider.Outcome{})
+	tab.do("look-up", as("user1")).do("code", provider.Outcome{}).done()
+	assert.Equal(t, []string{sid}, w.Told())
 }

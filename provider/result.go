@@ -22,9 +22,10 @@ type Result struct {
 	Steps []StepResult
 	// Session is nil under a Suppressed policy.
 	Session *session.Session
-	// Ended lists this browser's sessions that the sign-in ended: another user's, or
-	// those over MaxPerBrowser or MaxPerUser. Their apps have been told on the back
-	// channel; package logout can show the front channel for them.
+	// Ended lists this browser's sessions that the sign-in ended: another user's, those
+	// over MaxPerBrowser or MaxPerUser, or those of a password reset. Their apps have been
+	// told on the back channel; package logout can show the front channel for them. The
+	// apps that a reset took out of Session come as a session with an id of its own.
 	Ended []*session.Session
 }
 

@@ -5,58 +5,89 @@ import (
 	"net/http"
 	"runtime"
 	"sync"
+	"sync/atomic"
 	"time"
 	"weak"
+
+	"github.com/lanyard/lanyard/internal/lifecycle"
+	"github.com/lanyard/lanyard/internal/record"
 )
 
-// A request cannot have a cookie that was set after it arrived. So its cookies are judged
-// as of its arrival, however late in a long request the host asks again.
+// Two things count from a request's arrival. Its cookies do, since it cannot have those that
+// were set later. And a credential in it does, so that a revocation is not missed while the
+// host checks that.
 
-// Arrived returns when the request passed its first middleware or, without any, when
-// the Manager first saw it.
+// arrived returns when the request passed its first middleware, or else now.
+func arrived(r *http.Request, now time.Time) time.Time {
+	if p := firstPassage(r.Context()); p != nil {
+		return p.arrived
+	}
+	return now
+}
+
+// Arrived is the time as of which the request's cookies are judged. Where no middleware
+// dates the request, that is when they were first judged.
 func (x *exchange) Arrived(now time.Time) time.Time {
-	if at, passed := passedMiddlewareAt(x.r.Context()); passed {
-		return at
+	if x.inMiddleware || firstPassage(x.r.Context()) != nil {
+		return x.m.firstJudged.or(x.r, arrived(x.r, now))
 	}
-	if x.inMiddleware {
-		return now // From here on, the context tells.
-	}
-	return x.m.firstSeen.note(x.r, now)
+	return x.m.firstJudged.note(x.r, now)
 }
 
-// arrived returns when a request that may give a credential arrived, as far as is known.
-func (m *Manager) arrived(r *http.Request) time.Time {
-	if at, passed := passedMiddlewareAt(r.Context()); passed {
-		return at
+// authorOf names the request of ctx, if it has passed a middleware. A handler may revoke a
+// user and then start a session for them, and its own line must not refuse that.
+func authorOf(ctx context.Context) lifecycle.Author {
+	p := firstPassage(ctx)
+	if p == nil {
+		return lifecycle.Author{}
 	}
-	return m.config.Now()
+	p.name.CompareAndSwap(nil, new(record.NewID()))
+	return lifecycle.Author{Name: *p.name.Load(), Arrived: p.arrived}
 }
 
-// passedMiddlewareAt returns when the request passed the outermost middleware.
-func passedMiddlewareAt(ctx context.Context) (at time.Time, passed bool) {
-	for p := range passages(ctx) {
-		at = p.arrived
-		passed = true
-	}
-	return at, passed
-}
-
-// firstSeen dates requests that have passed no middleware. A call such as Load can leave
+// firstJudged dates requests that have passed no middleware. A call such as Load can leave
 // nothing in the request itself, which other goroutines may be reading. So this is a map
 // beside it, whose entries go when their request is garbage.
-type firstSeen struct{ times sync.Map }
+type firstJudged struct {
+	times sync.Map
+	count atomic.Int64
+}
 
-func (f *firstSeen) note(r *http.Request, now time.Time) time.Time {
-	lines := r.Header["Cookie"]
-	if len(lines) == 0 {
+// cookieHeader stands for a request, since all copies from WithContext share it.
+func cookieHeader(r *http.Request) *string {
+	if lines := r.Header["Cookie"]; len(lines) > 0 {
+		return &lines[0]
+	}
+	return nil
+}
+
+// or returns the time that was noted for r, or else the given one.
+func (f *firstJudged) or(r *http.Request, otherwise time.Time) time.Time {
+	if f.count.Load() == 0 {
+		return otherwise
+	}
+	if at, noted := f.times.Load(weak.Make(cookieHeader(r))); noted {
+		return at.(time.Time)
+	}
+	return otherwise
+}
+
+// note returns the time that was noted for r, which is now if none was.
+func (f *firstJudged) note(r *http.Request, now time.Time) time.Time {
+	header := cookieHeader(r)
+	if header == nil {
 		return now
 	}
-	// This stands for the request, and all copies from WithContext share it.
-	header := &lines[0]
 	key := weak.Make(header)
-	at, seen := f.times.LoadOrStore(key, now)
-	if !seen {
-		runtime.AddCleanup(header, func(key weak.Pointer[string]) { f.times.Delete(key) }, key)
+	at, noted := f.times.LoadOrStore(key, now)
+	if !noted {
+		f.count.Add(1)
+		runtime.AddCleanup(header, f.forget, key)
 	}
 	return at.(time.Time)
+}
+
+func (f *firstJudged) forget(key weak.Pointer[string]) {
+	f.times.Delete(key)
+	f.count.Add(-1)
 }

@@ -14,8 +14,8 @@ type passage struct {
 	// session is nil if the Guard found none.
 	session *Session
 	arrived time.Time
-	// revoked is when the handler last revoked the user of session, if it has.
-	revoked atomic.Pointer[time.Time]
+	// name is set once the request has been named as the author of a line.
+	name atomic.Pointer[string]
 }
 
 type passageKey struct{}
@@ -50,27 +50,12 @@ func passedWith(ctx context.Context, id string) *Session {
 	return nil
 }
 
-// noteRevocation tells a request of this user's that it has itself revoked them.
-func noteRevocation(ctx context.Context, subject string, now time.Time) {
+// firstPassage returns that of the outermost middleware, or nil.
+func firstPassage(ctx context.Context) (first *passage) {
 	for p := range passages(ctx) {
-		if p.session != nil && p.session.Subject() == subject {
-			p.revoked.Store(&now)
-		}
+		first = p
 	}
-}
-
-// credentialTime returns when a request gave the credential that its handler has checked.
-// That is when it arrived, as far as middleware can tell, so that a revocation during the
-// check is not missed. But a user's own request may revoke them and then start afresh.
-func credentialTime(ctx context.Context, subject string, now time.Time) time.Time {
-	at := now
-	for p := range passages(ctx) {
-		if revoked := p.revoked.Load(); revoked != nil && p.session.Subject() == subject {
-			return *revoked
-		}
-		at = p.arrived
-	}
-	return at
+	return first
 }
 
 // FromContext returns the session that the innermost [Guard.Require] or

@@ -57,17 +57,33 @@ func TestStartRefusesACredentialFromBeforeALine(t *testing.T) {
 	}
 }
 
-func TestUserMayRevokeThemselvesAndStartAfreshInOneRequest(t *testing.T) {
-	w := webtest.NewWorld(t, false)
-	g := guard(t, w, rolling())
-	b := signedIn(t, g, false)
-	b.Do(g.Require(nil)(http.HandlerFunc(func(rw http.ResponseWriter, r *http.Request) {
-		w.Advance(time.Second)
-		require.NoError(t, w.RevokeAll(r.Context(), "user1"))
-		_, err := g.Start(rw, r, user1())
-		assert.NoError(t, err)
-	})).ServeHTTP)
-	assert.True(t, passes(b, g))
+func TestHandlerMayRevokeAndStartAfresh(t *testing.T) {
+	for name, tc := range map[string]struct {
+		signedIn, revokedMeanwhile bool
+		want                       error
+	}{
+		"a signed-in user":        {signedIn: true},
+		"a visitor":               {},
+		"after somebody else did": {signedIn: true, revokedMeanwhile: true, want: session.ErrEnded},
+	} {
+		t.Run(name, func(t *testing.T) {
+			w, b := webtest.NewWorld(t, false), webtest.NewBrowser(t)
+			g := guard(t, w, rolling())
+			if tc.signedIn {
+				start(t, b, g, user1())
+			}
+			b.Do(g.Optional(http.HandlerFunc(func(rw http.ResponseWriter, r *http.Request) {
+				w.Advance(time.Second)
+				if tc.revokedMeanwhile {
+					require.NoError(t, w.RevokeAll(t.Context(), "user1"))
+				}
+				require.NoError(t, w.RevokeAll(r.Context(), "user1"))
+				_, err := g.Start(rw, r, user1())
+				assert.ErrorIs(t, err, tc.want)
+			})).ServeHTTP)
+			assert.Equal(t, tc.want == nil, passes(b, g))
+		})
+	}
 }
 
 func TestLaterRevokedBeforeRevivesNothing(t *testing.T) {

@@ -90,7 +90,8 @@ func (m *Manager) CheckToken(ctx context.Context, sid string, issued time.Time) 
 
 // RevokedSince reports whether the user has been revoked since the given time, by
 // [Manager.RevokeAll], a password reset or Config.RevokedBefore. Ask it for a token that
-// has outlived its session, with the time at which the token was issued.
+// has outlived its session, with the exact time at which the token was issued. It knows
+// nothing of sessions, so it is true also for an earlier token of one that RevokeAll spared.
 //
 // It needs Config.OfflineTokenLifetime, and reports true for a time that is longer ago
 // than that. With an error it reports true as well.

@@ -63,9 +63,9 @@ type Config struct {
 	MaxPerUser int
 	// RevokedBefore, if set, signs everybody out: all that was proved or issued before the
 	// time that it returns is void, once that time has come. It is called on each read, so
-	// keep the time in memory. A time that has come is never taken back. It is kept in the
-	// store, or in cookie-only mode until the process ends. The apps of a session are told
-	// when its browser next comes, and only with a store.
+	// keep the time in memory, and never move it back. Scheduling a later time undoes no
+	// earlier one, since that is kept in the store, or in cookie-only mode until the process
+	// ends. The apps of a session are told when its browser next comes, and only with a store.
 	RevokedBefore func() time.Time
 	// WatchInterval is how often [Guard.Watch] reads a session. The default is 5 seconds.
 	WatchInterval time.Duration
@@ -95,8 +95,8 @@ type Manager struct {
 	signOutCookie *cookie.Raw
 	life          *lifecycle.Manager
 	// cookieStem starts the names of all the Jar's cookies.
-	cookieStem string
-	firstSeen  firstSeen
+	cookieStem  string
+	firstJudged firstJudged
 }
 
 // NewManager returns a Manager, or an error that names the wrong setting.
@@ -125,7 +125,7 @@ func NewManager(c Config) (*Manager, error) {
 	m.managerLink = bridge.To(&bridge.Manager[*Session]{
 		Markers: storage.Markers, Attachments: storage.Attachments, Outbox: m.life.Outbox, SignOut: forLogout{m},
 		Now: c.Now, Emit: m.config.emit, HasStore: storage.Keeper.HasStore, Turn: new(requestCounter).next,
-		Arrived: m.arrived,
+		Arrived: func(r *http.Request) time.Time { return arrived(r, c.Now()) },
 	})
 	return m, nil
 }

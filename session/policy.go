@@ -43,7 +43,8 @@ type Policy struct {
 	MaxLifetime time.Duration
 	// KMSI offers "keep me signed in", whose days then replace Lifetime.
 	KMSI kmsi.Setting
-	// Purpose limits KMSI. A flow for PasswordReset also gives its session a new secret.
+	// Purpose limits KMSI. A flow for PasswordReset also ends all that the old password
+	// has obtained: the user's other sessions, copies of the cookie, and earlier sids.
 	Purpose kmsi.Purpose
 	// RequireIDTokenHint makes package logout refuse a sign-out without one, where
 	// logout.Config.Policy returns this policy.

@@ -64,7 +64,5 @@ func (m *Manager) Revoke(ctx context.Context, subject, id string) error {
 // It goes on past a session that fails, and stops at ctx's deadline. What it has ended
 // stays ended, so after an error call it again.
 func (m *Manager) RevokeAll(ctx context.Context, subject string, except ...string) error {
-	err := m.life.RevokeAll(ctx, subject, except)
-	noteRevocation(ctx, subject, m.config.Now())
-	return err
+	return m.life.RevokeAll(ctx, subject, except, authorOf(ctx))
 }

@@ -63,7 +63,7 @@ func (g *Guard) fullSignIn(r *http.Request, in SignIn) (full lifecycle.SignIn, e
 	}
 	now := g.m.config.Now()
 	full = lifecycle.SignIn{Subject: in.Subject, Remember: in.Remember, Federated: in.Upstream != nil}
-	full.Began = credentialTime(r.Context(), in.Subject, now)
+	full.Began = arrived(r, now)
 	switch {
 	case in.AuthTime.IsZero():
 		full.AuthTime = full.Began
@@ -73,6 +73,11 @@ func (g *Guard) fullSignIn(r *http.Request, in SignIn) (full lifecycle.SignIn, e
 		full.AuthTime = in.AuthTime
 	}
 	full.FirstProof = full.AuthTime
+	if !full.AuthTime.Before(full.Began) {
+		full.Name = authorOf(r.Context()).Name
+	} else if in.Upstream == nil {
+		full.Began = full.AuthTime
+	}
 	full.Proofs, err = packProofs([]Proof{{At: full.AuthTime, Claims: in.Claims, Upstream: in.Upstream}})
 	return full, err
 }

@@ -1,9 +1,11 @@
 package session_test
 
 import (
+	"context"
 	"errors"
 	"io"
 	"net/http"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -166,12 +168,19 @@ func TestTakeOverInABrowserWithBothCookies(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			w := webtest.NewWorld(t, false)
 			g, b := guard(t, w, rolling()), oldUser(t)
-			start(t, b, g, session.SignIn{Subject: tc.here})
+			// What counts is when the user signed in here, not at their upstream.
+			start(t, b, g, session.SignIn{Subject: tc.here, AuthTime: w.Now().Add(-day)})
 			w.Advance(time.Minute)
 			old := &oldLibrary{signedIn: w.Now().Add(-tc.oldAge)}
+			copied, parallel := oldUser(t), b.Copy()
+			if tc.here == tc.want {
+				copied.Do(old.site(g))
+			}
 			assert.Equal(t, tc.want, b.Do(old.site(g)).Body.String())
+			assert.Equal(t, tc.want, parallel.Do(old.site(g)).Body.String())
 			assert.NotContains(t, b.Names(), "old")
 			signOut(t, w, b)
+			assert.False(t, passes(copied, g))
 			assert.Equal(t, http.StatusUnauthorized, oldUser(t).Do(old.site(g)).Code)
 		})
 	}
@@ -195,4 +204,23 @@ func TestTakeOverReplacesNoNewerSignIn(t *testing.T) {
 		})))
 		assert.Equal(t, "user2", loaded(t, b, g).Subject())
 	})
+}
+
+func TestTakeOverOutlastsAnOutageAndADeadCookie(t *testing.T) {
+	w := webtest.NewWorld(t, false)
+	g := guard(t, w, rolling())
+	b := signedIn(t, g, false)
+	w.Advance(3 * day)
+	b.Set("old", "user2")
+	old := &oldLibrary{signedIn: w.Now()}
+	w.Store.Before = func(_ context.Context, method, key string) error {
+		if method == "Create" && strings.HasPrefix(key, "s:") {
+			return webtest.ErrDown
+		}
+		return nil
+	}
+	require.Equal(t, http.StatusServiceUnavailable, b.Do(old.site(g)).Code)
+	w.Store.FailOn()
+	w.Advance(time.Hour)
+	assert.Equal(t, "user2", b.Do(old.site(g)).Body.String())
 }

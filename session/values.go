@@ -15,7 +15,8 @@ import (
 // A session's values may take 32 KiB together. A change past that returns an error that
 // wraps cookie.ErrTooLarge, and changes nothing.
 //
-// Changes return an error that wraps [ErrNoSession] if the session is no longer live.
+// A change is the host's own and needs no cookie, so a long request should [Guard.Watch] its
+// session. Changes return an error that wraps [ErrNoSession] if the session is no longer live.
 // After [ErrStore] the change may have been made all the same, so a repeated Update may
 // apply twice, and a repeated Take may find nothing. In cookie-only mode all methods
 // return [ErrNeedsStore].

@@ -10,7 +10,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/lanyard/lanyard/internal/testsupport/devicetest"
+	"github.com/lanyard/lanyard/internal/testsupport/webtest"
 	"github.com/lanyard/lanyard/session"
+	"github.com/lanyard/lanyard/session/claim"
 	"github.com/lanyard/lanyard/session/event"
 )
 
@@ -116,4 +118,50 @@ func TestTakeOverStartsNothingThatThePolicyWouldRefuse(t *testing.T) {
 	old := &oldLibrary{signedIn: w.Now()}
 	assert.Equal(t, http.StatusUnauthorized, oldUser(t).Do(old.site(guard(t, w, p))).Code)
 	assert.Zero(t, w.Count(event.Start, ""))
+}
+
+func TestLoadDatesARequestForLaterMiddleware(t *testing.T) {
+	w := webtest.NewWorld(t, false)
+	g := guard(t, w, rolling())
+	b := signedIn(t, g, true)
+	response := b.Send(func(rw http.ResponseWriter, r *http.Request) {
+		_, err := g.Load(r)
+		require.NoError(t, err)
+		w.Advance(day)
+		require.True(t, passes(b, g))
+		require.True(t, passes(b, g))
+		w.Advance(2 * time.Minute)
+		protected(g)(rw, r)
+	})
+	assert.Equal(t, http.StatusOK, response.Code)
+	assert.True(t, passes(b, g))
+}
+
+func TestDisownedCopyGetsNoSecretThroughAnOpenRequest(t *testing.T) {
+	w := webtest.NewWorld(t, false)
+	g := guard(t, w, rolling())
+	owner := signedIn(t, g, false)
+	thief := owner.Copy()
+	thief.Do(func(rw http.ResponseWriter, r *http.Request) { require.NoError(t, g.RenewSecret(rw, r)) })
+	thief.Do(g.Optional(http.HandlerFunc(func(rw http.ResponseWriter, r *http.Request) {
+		w.Advance(2 * time.Minute)
+		start(t, owner, g, user1())
+		assert.ErrorIs(t, g.RenewSecret(rw, r), session.ErrEnded)
+	})).ServeHTTP)
+	assert.False(t, passes(thief, g))
+}
+
+func TestStartKeepsAClaimThatTheHostChangedMeanwhile(t *testing.T) {
+	for _, doubleClick := range []bool{false, true} {
+		w := webtest.NewWorld(t, false)
+		g, b := guard(t, w, rolling()), webtest.NewBrowser(t)
+		in := session.SignIn{Subject: "user1", Claims: claim.Set{"role": claim.String("admin")}, AuthTime: w.Now()}
+		start(t, b, g, in)
+		if doubleClick {
+			start(t, b.Copy(), g, in)
+		}
+		w.Advance(time.Second)
+		require.NoError(t, w.SetUserClaims(t.Context(), "user1", claim.Set{"role": {}}))
+		assert.Zero(t, start(t, b, g, in).Claim("role"))
+	}
 }

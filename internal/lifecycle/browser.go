@@ -74,8 +74,12 @@ func (m *Manager) behind(ctx context.Context, b Browser, counts func(Held) bool)
 	if err != nil {
 		return nil, err
 	}
+	lost := slices.DeleteFunc(b.SignOutCookies(), func(c Cookie) bool {
+		ids := carriedIDs([]Cookie{c})
+		return len(ids) == 0 || Carries(b, ids[0])
+	})
 	var sessions []*record.Session
-	for _, c := range append(b.SignOutCookies(), b.Cookies()...) {
+	for _, c := range append(lost, b.Cookies()...) {
 		held, err := m.openAll(ctx, c, at)
 		if err != nil {
 			return nil, err

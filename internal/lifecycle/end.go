@@ -118,6 +118,16 @@ func (m *Manager) endApps(
 	return tombstone, err
 }
 
+// tellApps reports the tombstones of endApps, and has their apps told.
+func (m *Manager) tellApps(ctx context.Context, tombstones ...*record.Session) {
+	for _, t := range tombstones {
+		for _, app := range t.Apps.All() {
+			m.Emit(ctx, event.Event{Kind: event.EndApp, Reason: t.EndReason(), App: app.ID, Session: t.SessionID()})
+		}
+	}
+	m.Outbox.Tell(ctx, tombstones...)
+}
+
 // reduceToTombstone drops the claims and values of s. It keeps what a repeated sign-out
 // needs, which must still reach those whom only the browser can tell.
 func reduceToTombstone(s *record.Session) {

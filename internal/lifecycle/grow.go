@@ -23,7 +23,7 @@ const (
 // add gives h the sign-in's app, and its proofs on top of kept. The sign-in read the
 // session as before, and must not undo what the host has changed since.
 func (s *signIn) add(ctx context.Context, h *Held, before *record.Session, kept record.Proofs) error {
-	if s.Reset != "" {
+	if s.Reset {
 		if err := s.endEarlierApps(ctx, h.Session); err != nil {
 			return err
 		}

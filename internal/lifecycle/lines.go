@@ -95,11 +95,22 @@ func (m *Manager) saveTenantLine(ctx context.Context, ours *knownLine, now time.
 	}), nil
 }
 
-// drawUserLine makes all that the user has proved so far void.
-func (m *Manager) drawUserLine(ctx context.Context, subject string) error {
+// An Author is a request that draws a user's line and may then start a session for them.
+type Author struct {
+	Name    string
+	Arrived time.Time
+}
+
+// drawUserLine makes all that the user has proved so far void. It spares the proofs of its
+// author, unless those were void already.
+func (m *Manager) drawUserLine(ctx context.Context, subject string, by Author) error {
 	now := m.Now()
 	_, err := m.Lines.ChangeUser(ctx, subject, func(line record.Line) (record.Line, error) {
-		return rules.Draw(line, now, now), nil
+		next := rules.Draw(line, now, now)
+		if !rules.Void(by.Arrived, by.Name, line, rules.Moment{}) {
+			next.By = by.Name
+		}
+		return next, nil
 	})
 	return err
 }
@@ -130,7 +141,7 @@ func (m *Manager) checkProofs(ctx context.Context, in *SignIn, at rules.Moment) 
 }
 
 func (in *SignIn) checkAgainst(line record.Line, at rules.Moment) error {
-	if !in.FirstProof.IsZero() && rules.Void(in.FirstProof, in.Reset, line, at) {
+	if !in.FirstProof.IsZero() && rules.Void(in.FirstProof, in.Name, line, at) {
 		return keeper.ErrEnded
 	}
 	return nil

@@ -215,6 +215,10 @@ func (m *Manager) change(ctx context.Context, h Held, who asker, at rules.Moment
 		next = h
 		next.Session = s
 		next.judge(who, at)
+		if next.hasSecret() && rules.Disowned(&s.Secret) {
+			// An open request may go on reading, but must not escape with a new secret.
+			next.reason = rules.Superseded
+		}
 		if !next.hasSecret() {
 			return keeper.ErrEnded
 		}

@@ -20,6 +20,9 @@ import (
 func (m *Manager) replace(next, old *record.Session, at rules.Moment) (disownNow bool) {
 	if m.judge(old, at).Reason < rules.Expired {
 		next.SetValues(old.Values())
+		// The sign-in replaces these proofs, but keeps what the host has just changed in them.
+		next.Proofs = old.Proofs
+		next.SetClaimChanges(old.ClaimChanges())
 	}
 	if rules.Arrived(old.Secret.Issued, at.Now) {
 		return true

@@ -7,7 +7,6 @@ import (
 
 	"github.com/lanyard/lanyard/internal/keeper"
 	"github.com/lanyard/lanyard/internal/record"
-	"github.com/lanyard/lanyard/internal/rules"
 	"github.com/lanyard/lanyard/session/event"
 )
 
@@ -28,7 +27,7 @@ func (s *signIn) reset(ctx context.Context, base *Held) (Held, error) {
 	}
 
 	h, err := s.write(ctx, base)
-	s.Outbox.Tell(ctx, s.endedApps...)
+	s.tellApps(ctx, s.endedApps...)
 	s.gone = append(s.gone, s.endedApps...)
 	wentOn := err == nil && h.Session != nil && own != nil && h.ID == own.ID
 	if own == nil || wentOn || (err != nil && !errors.Is(err, keeper.ErrNoSession)) {
@@ -63,12 +62,10 @@ func (s *signIn) revokeOthers(ctx context.Context, own *record.Session) error {
 		s.gone = append(s.gone, gone...)
 		return err
 	}
-	_, err := s.Lines.ChangeUser(ctx, s.Subject, func(line record.Line) (record.Line, error) {
-		next := rules.Draw(line, s.at.Now, s.at.Now)
-		next.Reset = s.Reset
-		return next, s.checkAgainst(line, s.at)
-	})
-	if err != nil {
+	if err := s.checkProofs(ctx, &s.SignIn, s.at); err != nil {
+		return err
+	}
+	if err := s.drawUserLine(ctx, s.Subject, Author{Name: s.Name, Arrived: s.FirstProof}); err != nil {
 		return err
 	}
 	gone, err := s.revoke(ctx, s.Subject, OnlyThese, func(id string) bool { return own == nil || id != own.ID })

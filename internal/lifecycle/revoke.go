@@ -19,10 +19,10 @@ func (m *Manager) Revoke(ctx context.Context, subject, id string) error {
 // RevokeAll ends the user's sessions but those in except, and the sign-ins in progress.
 // Sessions that are linked to a spared one are not spared: whoever copied an old cookie
 // can start one.
-func (m *Manager) RevokeAll(ctx context.Context, subject string, except []string) error {
+func (m *Manager) RevokeAll(ctx context.Context, subject string, except []string, by Author) error {
 	ctx, cancel := keeper.WithoutCancel(ctx)
 	defer cancel()
-	errLine := m.drawUserLine(ctx, subject)
+	errLine := m.drawUserLine(ctx, subject, by)
 	_, err := m.revoke(ctx, subject, OnlyThese, func(id string) bool { return !slices.Contains(except, id) })
 	return cmp.Or(err, errLine)
 }

@@ -27,8 +27,10 @@ type SignIn struct {
 	Browser string
 	// NewSecret gives a reused session a new secret even though it gains no proof.
 	NewSecret bool
-	// Reset is set if the user has chosen a new password. It names the transaction.
-	Reset string
+	// Reset says that the user has chosen a new password.
+	Reset bool
+	// Name, if set, is the name under which this sign-in draws lines, which spare its proofs.
+	Name string
 	// Seed, if set, is a secret from which a new session's id and secret follow, so that
 	// several requests for one sign-in arrive at one session.
 	Seed string
@@ -92,7 +94,7 @@ func (g *Guard) SignIn(ctx context.Context, b Browser, c Cookie, base *Held, in 
 	}
 	s := &signIn{Guard: g, SignIn: in, browser: b, cookie: c, at: at}
 	var h Held
-	if in.Reset != "" {
+	if in.Reset {
 		h, err = s.reset(ctx, base)
 	} else {
 		h, err = s.write(ctx, base)
@@ -131,7 +133,7 @@ func (s *signIn) reuse(ctx context.Context, base Held) (Held, error) {
 			h.Persistent = true
 			rules.Pass(h.Session, s.Policy())
 		}
-		if remember || len(s.Proofs) > 0 || s.NewSecret || s.Reset != "" {
+		if remember || len(s.Proofs) > 0 || s.NewSecret || s.Reset {
 			kind = event.StepUp
 			s.replaceSecret(h, s.newSecret(), s.Browser, now)
 		}

@@ -109,7 +109,7 @@ func (r *realSignIn) startNew(ctx context.Context) (Held, error) {
 	if old := r.before.superseded; old != nil {
 		disownNow = r.replace(s, old, r.at)
 	}
-	if err := r.restart(ctx, &h, s); err != nil {
+	if err := r.restart(ctx, &h, s.Clone()); err != nil {
 		return Held{}, err
 	}
 	// The user's line is read after this write, and RevokeAll lists the sessions after

@@ -11,12 +11,20 @@ import (
 	"github.com/lanyard/lanyard/internal/keeper"
 	"github.com/lanyard/lanyard/internal/record"
 	"github.com/lanyard/lanyard/internal/rules"
+	"github.com/lanyard/lanyard/session/event"
 )
 
 // An old sign-in, from another session library, has one marker for as long as its cookie
 // can live. The first request leaves a seed there, so that all requests with that cookie
-// arrive at one session and one secret. An old sign-in that must start nothing has none.
-const takeOverMarker = "take-over"
+// arrive at one session and one secret. The marker's holder only moves down this list:
+//
+//	the seed          the session is yet to be made
+//	the seed and "!"  it has been made, and is never made again
+//	nothing           the old sign-in opens nothing
+const (
+	takeOverMarker = "take-over"
+	made           = "!"
+)
 
 // TakeOver gives the browser the session of an old sign-in, and starts that if this is
 // its first request. The time that the host said tells the user's old sign-ins apart, even
@@ -32,85 +40,120 @@ func (g *Guard) TakeOver(ctx context.Context, b Browser, c Cookie, in SignIn, sa
 	in.takenOver = true
 	// This names the old sign-in, and links its session as the second release did.
 	in.Browser = digest(strconv.FormatInt(said.UnixNano(), 10), in.Subject)
-	old := oldSignIn{Guard: g, in: in, at: at}
+	old := oldSignIn{Guard: g, browser: b, cookie: c, in: in, at: at}
 
-	held, err := g.openAll(ctx, c, at)
-	if err != nil {
+	held, err := g.openValues(ctx, c, c.Values(), g, at)
+	if errors.Is(err, keeper.ErrStore) {
 		return Held{}, err
 	}
-	if c.Sent() && !old.isNewerThan(held) {
-		return Held{}, old.withdraw(ctx, held)
+	if c.Sent() && !old.isNewerThan(held, err) {
+		return old.giveWay(ctx, held)
 	}
 	if !g.Keeper.HasStore() {
 		h, _, err := g.SignIn(ctx, b, c, nil, in)
 		return h, err
 	}
-	return old.open(ctx, b, c)
+	return old.open(ctx)
 }
 
 type oldSignIn struct {
 	*Guard
-	in SignIn
-	at rules.Moment
+	browser Browser
+	cookie  Cookie
+	in      SignIn
+	at      rules.Moment
 }
 
-// isNewerThan reports whether the old sign-in is to take the place of the browser's session.
-// That happens when the user signs in on an old server during a deploy.
-func (o oldSignIn) isNewerThan(held []Held) bool {
-	return len(held) > 0 && !slices.ContainsFunc(held, func(h Held) bool {
+// isNewerThan reports whether the old sign-in is to take the place of the browser's session,
+// which refusal may have kept from being read. That happens when the user signs in on an old
+// server during a deploy.
+func (o oldSignIn) isNewerThan(held []Held, refusal error) bool {
+	if len(held) == 0 {
+		forgotten := errors.Is(refusal, keeper.ErrEnded) || errors.Is(refusal, keeper.ErrExpired)
+		return forgotten && o.at.Now.Sub(o.in.AuthTime) < o.AppRetention
+	}
+	return !slices.ContainsFunc(held, func(h Held) bool {
 		if h.Tombstone != nil {
 			return !h.Tombstone.Ended.Before(o.in.AuthTime)
 		}
 		servesUser := h.Subject == o.in.Subject && h.reason == rules.Good
-		return servesUser || !h.AuthTime.Before(o.in.AuthTime)
+		return servesUser || !h.Used.Before(o.in.AuthTime)
 	})
 }
 
-func (o oldSignIn) ttl() time.Duration { return o.in.AuthTime.Add(keeper.LineMemory).Sub(o.at.Now) }
-
-// withdraw keeps an old sign-in from opening anything after the browser has signed out of
-// the session that it has instead. It returns a refusal, or a failure of the store.
-func (o oldSignIn) withdraw(ctx context.Context, held []Held) error {
+// giveWay leaves the browser the session that it has. So that the old sign-in cannot outlive
+// a sign-out from that, it opens nothing from now on, and its own session ends.
+func (o oldSignIn) giveWay(ctx context.Context, held []Held) (Held, error) {
 	holder, found, err := o.Markers.Holder(ctx, takeOverMarker, o.in.Browser)
 	if err != nil {
-		return err
+		return Held{}, err
 	}
-	o.in.Seed, _ = parseSeed(holder)
-	isItsSession := slices.ContainsFunc(records(held), hasID(o.in.newID()))
-	if isItsSession || (found && holder == "") {
-		return keeper.ErrEnded
+	o.in.Seed = strings.TrimSuffix(holder, made)
+	if (found && holder == "") || Carries(o.browser, o.in.newID()) {
+		return Held{}, keeper.ErrEnded
 	}
-	won, err := o.Markers.Acquire(ctx, takeOverMarker, o.in.Browser, "", []string{holder}, o.ttl())
+	if o.in.Seed != "" {
+		if len(held) > 0 && held[0].EndReason() == event.OtherUser {
+			// A parallel request with the same cookies has just taken its place.
+			return o.rejoin(ctx, o.cookie, o.in)
+		}
+		if err := o.endSession(ctx); err != nil {
+			return Held{}, err
+		}
+	}
+	won, err := o.mark(ctx, holder, "")
 	if err != nil {
-		return err
+		return Held{}, err
 	}
-	if !won { // A holder changes at most twice: to a seed, and to none.
-		return o.withdraw(ctx, held)
+	if !won {
+		return o.giveWay(ctx, held)
 	}
-	return keeper.ErrEnded
+	return Held{}, keeper.ErrEnded
+}
+
+// endSession spares a session of another scope, whose cookie may be on its way to the browser.
+func (o oldSignIn) endSession(ctx context.Context) error {
+	s, err := o.Keeper.Get(ctx, o.in.newID())
+	if err == nil && o.Owns(s) {
+		_, err = o.End(ctx, Ending{Reason: event.Revoked, Reach: OnlyThese}, s)
+	}
+	if errors.Is(err, keeper.ErrNoSession) {
+		return nil
+	}
+	return err
+}
+
+func (o oldSignIn) mark(ctx context.Context, from, to string) (won bool, err error) {
+	ttl := o.in.AuthTime.Add(keeper.LineMemory).Sub(o.at.Now)
+	return o.Markers.Acquire(ctx, takeOverMarker, o.in.Browser, to, []string{from}, ttl)
 }
 
 // open returns the old sign-in's one session.
-func (o oldSignIn) open(ctx context.Context, b Browser, c Cookie) (Held, error) {
+func (o oldSignIn) open(ctx context.Context) (Held, error) {
 	holder, err := o.claim(ctx)
 	if err != nil {
 		return Held{}, err
 	}
-	seed, claimed := parseSeed(holder)
+	seed, wasMade := strings.CutSuffix(holder, made)
 	if seed == "" {
 		return Held{}, keeper.ErrEnded
 	}
 	o.in.Seed = seed
-	h, err := o.Rejoin(ctx, c, o.in)
-	// Every record is kept for MinTTL, so within that time a missing one was never made.
-	if !errors.Is(err, keeper.ErrAbsent) || o.at.Now.Sub(claimed) >= keeper.MinTTL {
-		return h, err
+	if wasMade {
+		return o.rejoin(ctx, o.cookie, o.in)
 	}
-	h, _, err = o.SignIn(ctx, b, c, nil, o.in)
+	h, _, err := o.SignIn(ctx, o.browser, o.cookie, nil, o.in)
 	if errors.Is(err, keeper.ErrConflict) {
-		return o.Rejoin(ctx, c, o.in)
+		h, err = o.rejoin(ctx, o.cookie, o.in)
 	}
-	return h, err
+	if err != nil {
+		return Held{}, err
+	}
+	if _, err := o.mark(ctx, seed, seed+made); err != nil {
+		o.cookie.Revert()
+		return Held{}, err
+	}
+	return h, nil
 }
 
 // claim returns the holder of the old sign-in's marker, which it makes if there is none.
@@ -125,9 +168,9 @@ func (o oldSignIn) claim(ctx context.Context) (holder string, err error) {
 		return "", err
 	}
 	if !slices.ContainsFunc(linked, func(s *record.Session) bool { return s.Tombstone != nil }) {
-		holder = record.NewID() + " " + strconv.FormatInt(o.at.Now.Unix(), 10)
+		holder = record.NewID()
 	}
-	won, err := o.Markers.Acquire(ctx, takeOverMarker, o.in.Browser, holder, nil, o.ttl())
+	won, err := o.mark(ctx, holder, holder)
 	if won || err != nil {
 		return holder, err
 	}
@@ -135,16 +178,10 @@ func (o oldSignIn) claim(ctx context.Context) (holder string, err error) {
 	return holder, err
 }
 
-func parseSeed(holder string) (seed string, claimed time.Time) {
-	seed, text, _ := strings.Cut(holder, " ")
-	seconds, _ := strconv.ParseInt(text, 10, 64)
-	return seed, time.Unix(seconds, 0)
-}
-
-// Rejoin sets the cookie of the session that an earlier request has made from the same
+// rejoin sets the cookie of the session that an earlier request has made from the same
 // seed, if that still has the seed's secret and serves the policy. It returns ErrAbsent if
 // there is no such session.
-func (g *Guard) Rejoin(ctx context.Context, c Cookie, in SignIn) (Held, error) {
+func (g *Guard) rejoin(ctx context.Context, c Cookie, in SignIn) (Held, error) {
 	at, err := g.Moment(ctx)
 	if err != nil {
 		return Held{}, err

@@ -11,22 +11,22 @@ type Line struct {
 	At time.Time
 	// Next is a later line that has been scheduled, or zero.
 	Next time.Time
-	// Reset names the password reset that drew the line, whose own proofs stay good.
-	Reset string
+	// By names the password reset or the request that drew the line. Its own proofs stay good.
+	By string
 }
 
 // Equal reports whether l and other are the same line.
 func (l Line) Equal(other Line) bool {
-	return l.At.Equal(other.At) && l.Next.Equal(other.Next) && l.Reset == other.Reset
+	return l.At.Equal(other.At) && l.Next.Equal(other.Next) && l.By == other.By
 }
 
 // Encode returns the data of a line's record. Earlier releases read only its first time.
 func (l Line) Encode() []byte {
 	w := wire.Writer{layoutLine}
 	w.Time(l.At)
-	if !l.Next.IsZero() || l.Reset != "" {
+	if !l.Next.IsZero() || l.By != "" {
 		w.Time(l.Next)
-		w.String(l.Reset)
+		w.String(l.By)
 	}
 	return withChecksum(w)
 }
@@ -41,5 +41,5 @@ func DecodeLine(content string) (Line, error) {
 		return Line{}, ErrNewerFormat
 	}
 	r := wire.NewReader(content[1:])
-	return Line{At: r.Time(), Next: r.Time(), Reset: r.String()}, nil
+	return Line{At: r.Time(), Next: r.Time(), By: r.String()}, nil
 }

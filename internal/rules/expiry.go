@@ -68,6 +68,13 @@ func later(a, b time.Time) time.Time {
 	return b
 }
 
+func earlier(a, b time.Time) time.Time {
+	if a.Before(b) {
+		return a
+	}
+	return b
+}
+
 // usualShortest is the shortest lifetime that a policy may have without asking for it.
 const usualShortest = 15 * time.Minute
 

@@ -25,12 +25,12 @@ func Draw(l record.Line, at, now time.Time) record.Line {
 }
 
 // Void reports whether something that was proved or issued at the given time is from
-// before the user's line or the tenant's. The line of a reset spares that reset's own
-// proofs, so reset names the one that asks, if any.
-func Void(at time.Time, reset string, user record.Line, m Moment) bool {
+// before the user's line or the tenant's. A line spares the proofs of whoever drew it, so
+// by names who asks, if anybody.
+func Void(at time.Time, by string, user record.Line, m Moment) bool {
 	if at.Before(m.RevokedBefore) {
 		return true
 	}
-	ownLine := reset != "" && reset == user.Reset
+	ownLine := by != "" && by == user.By
 	return at.Before(user.At) && !ownLine
 }

@@ -126,6 +126,9 @@ func Disown(s *record.Secret, random [32]byte, now time.Time) {
 	s.Renewal = kmsi.Renewal{Issued: now, Seen: now.Add(-longIdle)}
 }
 
+// Disowned reports whether Disown made the current secret.
+func Disowned(s *record.Secret) bool { return !s.Seen.IsZero() && s.Issued.Sub(s.Seen) >= longIdle }
+
 // Latest returns the current ticket to the holder of a valid one. It is derived,
 // not drawn, so that racing tabs and a retry after a lost response all get the
 // same one, without the store knowing it.

@@ -86,7 +86,8 @@ func Judge(s *record.Session, policies []*Policy, shown *Shown, m Moment) Verdic
 	if s.Tombstone != nil {
 		return Verdict{Reason: Ended, At: s.Tombstone.Ended}
 	}
-	if restsOnVoid(s, shown, m.RevokedBefore) {
+	// The user's line needs no look, since whoever draws it ends the user's sessions.
+	if !m.RevokedBefore.IsZero() && Void(oldestProof(s, shown), "", record.Line{}, m) {
 		return Verdict{Reason: Revoked, At: m.RevokedBefore}
 	}
 	if shown.Kind == Token && shown.At.Before(s.LastExpiry()) {
@@ -103,24 +104,17 @@ func Judge(s *record.Session, policies []*Policy, shown *Shown, m Moment) Verdic
 	return v
 }
 
-// restsOnVoid reports whether a proof of s, or the token, is from before the line.
-func restsOnVoid(s *record.Session, shown *Shown, line time.Time) bool {
-	if line.IsZero() {
-		return false
-	}
-	if s.AuthTime.Before(line) {
-		return true
-	}
-	// A token may give its time in whole seconds, but it is never older than its session.
-	if shown.Kind == Token && later(shown.At, s.Created).Before(line) {
-		return true
-	}
+// oldestProof returns the earliest time on which s and the token, if one is shown, rest.
+func oldestProof(s *record.Session, shown *Shown) time.Time {
+	oldest := s.AuthTime
 	for p := range s.Proofs.All() {
-		if p.At.Before(line) {
-			return true
-		}
+		oldest = earlier(oldest, p.At)
 	}
-	return false
+	if shown.Kind == Token {
+		// A token may give its time in whole seconds, but it is never older than its session.
+		oldest = earlier(oldest, later(shown.At, s.Created))
+	}
+	return oldest
 }
 
 func judgeCredential(s *record.Session, shown *Shown) Reason {

@@ -21,6 +21,7 @@ const (
 	Bind     Kind = "bind"     // a browser registered the key that its session is now bound to
 	Refuse   Kind = "refuse"   // a session or a request was refused, for a Reason
 	End      Kind = "end"      // a session ended, for a Reason
+	EndApp   Kind = "end-app"  // an app's sid ended while its session lives on, for a Reason of End
 	Delivery Kind = "delivery" // an app was told of a sign-out, with a Reason for the outcome
 	Failure  Kind = "failure"  // the store failed or held a Corrupt record, or a cookie was too large to send again
 )
