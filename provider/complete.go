@@ -15,6 +15,7 @@ import (
 	"github.com/lanyard/lanyard/kmsi"
 	"github.com/lanyard/lanyard/session"
 	"github.com/lanyard/lanyard/session/claim"
+	"github.com/lanyard/lanyard/session/event"
 )
 
 const (
@@ -55,8 +56,11 @@ func (tx *Transaction) Complete(w http.ResponseWriter) (*Result, error) {
 		return nil, err
 	}
 	tx.Abandon(w)
+	if tx.resets() && !in.Reset {
+		tx.flow.refuse(tx.r.Context(), tx.request.App, event.Event{Reason: event.StepNeeded, Session: tx.reusedID, Err: errResetUnproved})
+	}
 
-	result := &Result{Subject: in.Subject, Claims: tx.Claims(), AuthTime: in.AuthTime, Steps: tx.stepResults(), Session: s, Ended: ended}
+	result := &Result{Subject: in.Subject, Claims: tx.Claims(), AuthTime: in.AuthTime, Steps: tx.stepResults(), Session: s, Ended: ended, Reset: in.Reset}
 	if s != nil {
 		result.AuthTime = s.AuthTime()
 		maps.Copy(result.Claims, bridge.Of(tx.flow.guard).HostClaims(s))
@@ -112,10 +116,19 @@ func (tx *Transaction) commitOnce(w http.ResponseWriter, in lifecycle.SignIn, pr
 
 func (tx *Transaction) storeTTL() time.Duration { return tx.expires.Sub(tx.flow.now()) + clockSkew }
 
+var errResetUnproved = errors.New("provider: a password reset checked no credential, so it ended no session")
+
+// resets reports whether the user is to have chosen a new password.
+func (tx *Transaction) resets() bool {
+	return slices.ContainsFunc(tx.plan.passed, func(at stageState) bool {
+		return at.ran != nil && (at.step.ResetsPassword || tx.flow.config.Policy.Purpose == kmsi.PasswordReset)
+	})
+}
+
 // evidence sums up the steps that ran.
 func (tx *Transaction) evidence() (in lifecycle.SignIn, proofs []session.Proof, err error) {
 	in = lifecycle.SignIn{Subject: tx.Subject(), Browser: tx.flow.cookies.tracker(tx.r).browser}
-	resets := tx.flow.config.Policy.Purpose == kmsi.PasswordReset
+	resets := tx.resets()
 	checkedCredential := false
 	for _, at := range tx.plan.passed {
 		if at.ran == nil {
@@ -124,7 +137,6 @@ func (tx *Transaction) evidence() (in lifecycle.SignIn, proofs []session.Proof, 
 		outcome, name := at.ran.outcome, at.step.Provider.Name()
 		namesUser := tx.flow.subjectOf(outcome) != ""
 		// A copy of the cookie must not outlive a check of credentials, even one that leaves no proof.
-		resets = resets || at.step.ResetsPassword
 		checkedCredential = checkedCredential || (namesUser && !at.step.Unattended) || outcome.Upstream != nil
 		in.NewSecret = in.NewSecret || (namesUser && !at.step.Unattended) || resets
 		// A step-up keeps the user's choice, unless it is a sign-in form itself.

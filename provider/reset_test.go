@@ -73,6 +73,7 @@ func TestResetEndsAllThatTheOldPasswordObtained(t *testing.T) {
 				_, err := w.CheckToken(t.Context(), sid, issued)
 				assert.ErrorIs(t, err, session.ErrEnded)
 			}
+			assert.True(t, result.Reset)
 			assert.ElementsMatch(t, sids, w.Told())
 			require.Len(t, result.Ended, 1, "for this browser's front channel")
 			assert.Len(t, result.Ended[0].Apps(), 2)
@@ -111,8 +112,11 @@ func TestResetWithoutACredentialEndsNothing(t *testing.T) {
 	shop(t, webtest.NewBrowser(t), f).password("user1").done()
 	shop(t, b, f).password("user1").done()
 	shop(t, b, resetFlow(t, w, session.Tenant, password())).done()
-	shop(t, b, resetFlow(t, w, session.Tenant, password(), always("notice"))).do("notice", provider.Outcome{}).done()
+	notice := shop(t, b, resetFlow(t, w, session.Tenant, password(), always("notice")))
+	result := notice.do("notice", provider.Outcome{}).done()
 	assert.Empty(t, w.Told())
+	assert.False(t, result.Reset)
+	assert.Equal(t, 1, w.Count(event.Refuse, event.StepNeeded))
 }
 
 func TestResetEndsTheSessionIfACopyTakesItsSecretFirst(t *testing.T) {

@@ -22,6 +22,9 @@ type Result struct {
 	Steps []StepResult
 	// Session is nil under a Suppressed policy.
 	Session *session.Session
+	// Reset says that this was a password reset, which has ended all that the old password
+	// obtained. It is false for a reset's flow in which no credential was checked.
+	Reset bool
 	// Ended lists this browser's sessions that the sign-in ended: another user's, those
 	// over MaxPerBrowser or MaxPerUser, or those of a password reset. Their apps have been
 	// told on the back channel; package logout can show the front channel for them. The

@@ -84,11 +84,12 @@ func (x *exchange) DeleteAt(places []record.Placement) {
 
 func isChunkOf(name, have string) bool { return have == name || strings.HasPrefix(have, name+"~") }
 
-// withCookiesOf returns r as the browser would send it once w has set the named cookie.
-func withCookiesOf(w http.ResponseWriter, r *http.Request, name string) *http.Request {
+// withCookiesOf returns r as the browser would send it once w has set the cookies whose
+// names begin with prefix.
+func withCookiesOf(w http.ResponseWriter, r *http.Request, prefix string) *http.Request {
 	r = r.Clone(r.Context())
 	for _, line := range w.Header()["Set-Cookie"] {
-		if c, err := http.ParseSetCookie(line); err == nil && c.Value != "" && isChunkOf(name, c.Name) {
+		if c, err := http.ParseSetCookie(line); err == nil && c.Value != "" && strings.HasPrefix(c.Name, prefix) {
 			r.Header.Add("Cookie", c.Name+"="+c.Value)
 		}
 	}

@@ -10,7 +10,11 @@ import (
 	"github.com/lanyard/lanyard/session/claim"
 )
 
-const maxDeviceSize = 200
+const (
+	maxDeviceSize = 200
+	// longestCheck is more than a host takes to check a password.
+	longestCheck = time.Minute
+)
 
 // A SignIn is what the host has verified about a user.
 type SignIn struct {
@@ -75,7 +79,8 @@ func (g *Guard) fullSignIn(r *http.Request, in SignIn) (full lifecycle.SignIn, e
 	full.FirstProof = full.AuthTime
 	if !full.AuthTime.Before(full.Began) {
 		full.Name = authorOf(r.Context()).Name
-	} else if in.Upstream == nil {
+	} else if in.Upstream == nil && now.Sub(full.AuthTime) <= longestCheck {
+		// The host took the time before its check, and so before it read the claims.
 		full.Began = full.AuthTime
 	}
 	full.Proofs, err = packProofs([]Proof{{At: full.AuthTime, Claims: in.Claims, Upstream: in.Upstream}})

@@ -72,7 +72,8 @@ func (t *takeOver) move(reply *response, r *http.Request, in SignIn) (*http.Requ
 	c := g.cookieOf(w, r)
 	h, err := g.life.TakeOver(r.Context(), g.m.browser(w, r), c, full, in.AuthTime)
 	if errors.Is(err, ErrNoSession) {
-		return r, t.forget(w, r)
+		err = t.forget(w, r)
+		return withCookiesOf(w, r, g.m.signOutCookie.Name()), err
 	}
 	if err != nil {
 		return r, err

@@ -224,3 +224,36 @@ func TestTakeOverOutlastsAnOutageAndADeadCookie(t *testing.T) {
 	w.Advance(time.Hour)
 	assert.Equal(t, "user2", b.Do(old.site(g)).Body.String())
 }
+
+func TestRefusedOldSignInDoesNotOutliveASignOut(t *testing.T) {
+	t.Run("a copy took it first", func(t *testing.T) {
+		w := webtest.NewWorld(t, false)
+		g, old, copied := guard(t, w, rolling()), &oldLibrary{signedIn: w.Now()}, oldUser(t)
+		copied.Do(old.site(g))
+		copied.Do(func(w http.ResponseWriter, r *http.Request) { require.NoError(t, g.RenewSecret(w, r)) })
+		oldUser(t).Do(old.around(g, http.HandlerFunc(func(rw http.ResponseWriter, r *http.Request) {
+			require.NoError(t, w.End(rw, r))
+		})))
+		assert.False(t, passes(copied, g))
+	})
+	t.Run("there was no room", func(t *testing.T) {
+		w := webtest.NewWorld(t, false)
+		w.Restart(func(c *session.Config) { c.MaxPerUser = 1 })
+		g, old := guard(t, w, rolling()), &oldLibrary{signedIn: w.Now().Add(-time.Hour)}
+		phone := signedIn(t, g, false)
+		oldUser(t).Do(old.site(g))
+		signOut(t, w, phone)
+		assert.Equal(t, http.StatusUnauthorized, oldUser(t).Do(old.site(g)).Code)
+	})
+}
+
+func TestExtendDoesNotKeepAnEarlierUserInPlaceOfAnOldSignIn(t *testing.T) {
+	w, b := webtest.NewWorld(t, false), oldUser(t)
+	g := guard(t, w, rolling())
+	s := start(t, b, g, session.SignIn{Subject: "user2"})
+	w.Advance(time.Minute)
+	old := &oldLibrary{signedIn: w.Now()}
+	w.Advance(time.Minute)
+	require.NoError(t, w.Extend(t.Context(), s))
+	assert.Equal(t, "user1", b.Do(old.site(g)).Body.String())
+}

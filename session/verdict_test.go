@@ -163,5 +163,7 @@ func TestStartKeepsAClaimThatTheHostChangedMeanwhile(t *testing.T) {
 		w.Advance(time.Second)
 		require.NoError(t, w.SetUserClaims(t.Context(), "user1", claim.Set{"role": {}}))
 		assert.Zero(t, start(t, b, g, in).Claim("role"))
+		w.Advance(time.Hour)
+		assert.Equal(t, in.Claims, start(t, b, g, in).Claims(), "a later sign-in replaces them")
 	}
 }

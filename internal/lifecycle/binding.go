@@ -37,7 +37,15 @@ func (s *signIn) findBinding(ctx context.Context) (record.Binding, error) {
 // key has taken it. Otherwise its error wraps ErrNoSession. It changes no other session,
 // since the browser may hold copies of somebody else's cookies.
 func (m *Manager) Bind(ctx context.Context, session, binding, key string) error {
-	_, err := m.edit(ctx, session, func(s *record.Session) error {
+	at, err := m.Moment(ctx)
+	if err != nil {
+		return err
+	}
+	_, err = m.Keeper.Update(ctx, &record.Session{ID: session}, func(s *record.Session) error {
+		// A session that lacks only its binding can still get one.
+		if v := m.judge(s, at); v.Reason > rules.Unbound {
+			return refusal(v.Reason)
+		}
 		if b := s.Binding(); b.ID != binding || b.Bound() {
 			return keeper.ErrEnded
 		}

@@ -74,12 +74,17 @@ func (m *Manager) behind(ctx context.Context, b Browser, counts func(Held) bool)
 	if err != nil {
 		return nil, err
 	}
-	lost := slices.DeleteFunc(b.SignOutCookies(), func(c Cookie) bool {
-		ids := carriedIDs([]Cookie{c})
-		return len(ids) == 0 || Carries(b, ids[0])
-	})
+	cookies := b.Cookies()
+	if lost := b.SignOutCookies(); len(lost) > 0 {
+		carried := carriedIDs(cookies)
+		lost = slices.DeleteFunc(lost, func(c Cookie) bool {
+			ids := carriedIDs([]Cookie{c})
+			return len(ids) == 0 || slices.Contains(carried, ids[0])
+		})
+		cookies = append(lost, cookies...)
+	}
 	var sessions []*record.Session
-	for _, c := range append(lost, b.Cookies()...) {
+	for _, c := range cookies {
 		held, err := m.openAll(ctx, c, at)
 		if err != nil {
 			return nil, err

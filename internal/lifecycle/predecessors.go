@@ -96,7 +96,7 @@ func (s *signIn) end(ctx context.Context, e Ending, sessions []*record.Session) 
 // noteGone notes which of some ended sessions were this browser's, because only those
 // can be reached through its front channel. The browser has their cookies, or the link.
 func (s *signIn) noteGone(ended []*record.Session, link string) {
-	carried := carriedIDs(s.browser.Cookies())
+	carried := carriedIDs(append(s.browser.Cookies(), s.browser.SignOutCookies()...))
 	links := []string{link}
 	for _, one := range ended {
 		if slices.Contains(carried, one.ID) {

@@ -65,6 +65,16 @@ func (s *signIn) revokeOthers(ctx context.Context, own *record.Session) error {
 	if err := s.checkProofs(ctx, &s.SignIn, s.at); err != nil {
 		return err
 	}
+	// An earlier attempt may have ended some of this browser's sessions.
+	earlier, err := s.JustEnded(ctx, s.browser)
+	if err != nil {
+		return err
+	}
+	for _, one := range earlier {
+		if one.Subject == s.Subject && one.EndReason() == event.Revoked {
+			s.gone = append(s.gone, one)
+		}
+	}
 	if err := s.drawUserLine(ctx, s.Subject, Author{Name: s.Name, Arrived: s.FirstProof}); err != nil {
 		return err
 	}

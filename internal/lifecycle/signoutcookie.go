@@ -3,6 +3,7 @@ package lifecycle
 import (
 	"context"
 	"slices"
+	"time"
 
 	"github.com/lanyard/lanyard/internal/record"
 	"github.com/lanyard/lanyard/internal/rules"
@@ -16,12 +17,9 @@ import (
 // other response touches it. It holds a ticket without a secret, which can end its
 // session and do nothing else.
 
-func (r *realSignIn) setSignOutCookie(h Held) error {
-	if !r.Keeper.HasStore() || !r.cookie.Sent() {
-		return nil
-	}
-	data := record.EncodeTicket(h.ID, record.Ticket{})
-	return r.browser.SignOutCookie(h.ID).Set(data, rules.CookieAge(h.Session, true, r.at.Now))
+func setSignOutCookie(b Browser, s *record.Session, now time.Time) error {
+	data := record.EncodeTicket(s.ID, record.Ticket{})
+	return b.SignOutCookie(s.ID).Set(data, rules.CookieAge(s, true, now))
 }
 
 // A signOutCookie is one that a request carries.
@@ -42,8 +40,13 @@ func (c signOutCookie) lost() *record.Session {
 }
 
 func (m *Manager) openSignOutCookies(ctx context.Context, b Browser, at rules.Moment) ([]signOutCookie, error) {
+	cookies := b.SignOutCookies()
+	if len(cookies) == 0 {
+		return nil, nil
+	}
+	carried := carriedIDs(b.Cookies())
 	var all []signOutCookie
-	for _, c := range b.SignOutCookies() {
+	for _, c := range cookies {
 		held, err := m.openAll(ctx, c, at)
 		if err != nil {
 			return nil, err
@@ -51,7 +54,7 @@ func (m *Manager) openSignOutCookies(ctx context.Context, b Browser, at rules.Mo
 		one := signOutCookie{Cookie: c}
 		if len(held) > 0 {
 			one.session = held[0].Session
-			one.doubled = slices.Contains(carriedIDs(b.Cookies()), one.session.ID)
+			one.doubled = slices.Contains(carried, one.session.ID)
 		}
 		all = append(all, one)
 	}

@@ -124,7 +124,10 @@ func (r *realSignIn) startNew(ctx context.Context) (Held, error) {
 		_ = r.Keeper.Delete(ctx, s.ID) // Nobody holds its secret.
 		return Held{}, err
 	}
-	return h, r.setSignOutCookie(h)
+	if r.Keeper.HasStore() && r.cookie.Sent() {
+		return h, setSignOutCookie(r.browser, s, now)
+	}
+	return h, nil
 }
 
 func (r *realSignIn) finishNew(ctx context.Context, h Held, line record.Line, disownNow bool) error {

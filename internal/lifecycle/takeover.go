@@ -1,6 +1,7 @@
 package lifecycle
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -42,18 +43,20 @@ func (g *Guard) TakeOver(ctx context.Context, b Browser, c Cookie, in SignIn, sa
 	in.Browser = digest(strconv.FormatInt(said.UnixNano(), 10), in.Subject)
 	old := oldSignIn{Guard: g, browser: b, cookie: c, in: in, at: at}
 
-	held, err := g.openValues(ctx, c, c.Values(), g, at)
+	held, err := g.openValues(ctx, c, c.Values(), g.Manager, at)
 	if errors.Is(err, keeper.ErrStore) {
 		return Held{}, err
 	}
-	if c.Sent() && !old.isNewerThan(held, err) {
-		return old.giveWay(ctx, held)
+	old.mayJoin = !c.Sent() || old.isNewerThan(held, err)
+	old.mayStart = old.mayJoin && !slices.ContainsFunc(held, old.endedSince)
+	if g.Keeper.HasStore() {
+		return old.open(ctx)
 	}
-	if !g.Keeper.HasStore() {
-		h, _, err := g.SignIn(ctx, b, c, nil, in)
-		return h, err
+	if !old.mayStart {
+		return Held{}, keeper.ErrEnded
 	}
-	return old.open(ctx)
+	h, _, err := g.SignIn(ctx, b, c, nil, in)
+	return h, err
 }
 
 type oldSignIn struct {
@@ -62,74 +65,38 @@ type oldSignIn struct {
 	cookie  Cookie
 	in      SignIn
 	at      rules.Moment
+	// mayJoin and mayStart say whether the browser's own cookie lets it have the old
+	// sign-in's session, and lets that be made.
+	mayJoin, mayStart bool
 }
 
 // isNewerThan reports whether the old sign-in is to take the place of the browser's session,
 // which refusal may have kept from being read. That happens when the user signs in on an old
 // server during a deploy.
-func (o oldSignIn) isNewerThan(held []Held, refusal error) bool {
+func (o *oldSignIn) isNewerThan(held []Held, refusal error) bool {
 	if len(held) == 0 {
 		forgotten := errors.Is(refusal, keeper.ErrEnded) || errors.Is(refusal, keeper.ErrExpired)
 		return forgotten && o.at.Now.Sub(o.in.AuthTime) < o.AppRetention
 	}
 	return !slices.ContainsFunc(held, func(h Held) bool {
-		if h.Tombstone != nil {
-			return !h.Tombstone.Ended.Before(o.in.AuthTime)
+		// AuthTime may be an upstream's, and the host can move Used without the browser.
+		cookieSet := h.Secret.Issued
+		if !o.Keeper.HasStore() {
+			cookieSet = h.Used
 		}
 		servesUser := h.Subject == o.in.Subject && h.reason == rules.Good
-		return servesUser || !h.Used.Before(o.in.AuthTime)
+		return servesUser || !cookieSet.Before(o.in.AuthTime)
 	})
 }
 
-// giveWay leaves the browser the session that it has. So that the old sign-in cannot outlive
-// a sign-out from that, it opens nothing from now on, and its own session ends.
-func (o oldSignIn) giveWay(ctx context.Context, held []Held) (Held, error) {
-	holder, found, err := o.Markers.Holder(ctx, takeOverMarker, o.in.Browser)
-	if err != nil {
-		return Held{}, err
-	}
-	o.in.Seed = strings.TrimSuffix(holder, made)
-	if (found && holder == "") || Carries(o.browser, o.in.newID()) {
-		return Held{}, keeper.ErrEnded
-	}
-	if o.in.Seed != "" {
-		if len(held) > 0 && held[0].EndReason() == event.OtherUser {
-			// A parallel request with the same cookies has just taken its place.
-			return o.rejoin(ctx, o.cookie, o.in)
-		}
-		if err := o.endSession(ctx); err != nil {
-			return Held{}, err
-		}
-	}
-	won, err := o.mark(ctx, holder, "")
-	if err != nil {
-		return Held{}, err
-	}
-	if !won {
-		return o.giveWay(ctx, held)
-	}
-	return Held{}, keeper.ErrEnded
+func (o *oldSignIn) endedSince(h Held) bool {
+	return h.Tombstone != nil && !h.Tombstone.Ended.Before(o.in.AuthTime)
 }
 
-// endSession spares a session of another scope, whose cookie may be on its way to the browser.
-func (o oldSignIn) endSession(ctx context.Context) error {
-	s, err := o.Keeper.Get(ctx, o.in.newID())
-	if err == nil && o.Owns(s) {
-		_, err = o.End(ctx, Ending{Reason: event.Revoked, Reach: OnlyThese}, s)
-	}
-	if errors.Is(err, keeper.ErrNoSession) {
-		return nil
-	}
-	return err
-}
-
-func (o oldSignIn) mark(ctx context.Context, from, to string) (won bool, err error) {
-	ttl := o.in.AuthTime.Add(keeper.LineMemory).Sub(o.at.Now)
-	return o.Markers.Acquire(ctx, takeOverMarker, o.in.Browser, to, []string{from}, ttl)
-}
-
-// open returns the old sign-in's one session.
-func (o oldSignIn) open(ctx context.Context) (Held, error) {
+// open returns the old sign-in's one session. If the browser cannot have that, the old
+// sign-in must still not outlive its sign-out. So a session that exists gets a sign-out
+// cookie, and one that does not is never made.
+func (o *oldSignIn) open(ctx context.Context) (Held, error) {
 	holder, err := o.claim(ctx)
 	if err != nil {
 		return Held{}, err
@@ -139,25 +106,81 @@ func (o oldSignIn) open(ctx context.Context) (Held, error) {
 		return Held{}, keeper.ErrEnded
 	}
 	o.in.Seed = seed
-	if wasMade {
-		return o.rejoin(ctx, o.cookie, o.in)
+	if Carries(o.browser, o.in.newID()) {
+		return Held{}, keeper.ErrEnded
 	}
-	h, _, err := o.SignIn(ctx, o.browser, o.cookie, nil, o.in)
-	if errors.Is(err, keeper.ErrConflict) {
-		h, err = o.rejoin(ctx, o.cookie, o.in)
+	if !wasMade && o.mayStart {
+		h, err := o.start(ctx)
+		if !errors.Is(err, keeper.ErrConflict) && !errors.Is(err, keeper.ErrNoSession) {
+			return h, err
+		}
+	}
+
+	s, err := o.Lookup(ctx, o.in.newID())
+	if errors.Is(err, keeper.ErrAbsent) && !wasMade {
+		return o.close(ctx)
 	}
 	if err != nil {
 		return Held{}, err
 	}
-	if _, err := o.mark(ctx, seed, seed+made); err != nil {
-		o.cookie.Revert()
+	if !wasMade {
+		if _, err := o.mark(ctx, seed, seed+made); err != nil {
+			return Held{}, err
+		}
+	}
+	return o.join(ctx, s)
+}
+
+// start makes the session, unless the old sign-in is closed meanwhile.
+func (o *oldSignIn) start(ctx context.Context) (Held, error) {
+	h, _, err := o.SignIn(ctx, o.browser, o.cookie, nil, o.in)
+	if err != nil {
 		return Held{}, err
 	}
-	return h, nil
+	won, err := o.mark(ctx, o.in.Seed, o.in.Seed+made)
+	holder := o.in.Seed + made
+	if err == nil && !won {
+		holder, _, err = o.Markers.Holder(ctx, takeOverMarker, o.in.Browser)
+	}
+	if err == nil && holder != "" {
+		return h, nil
+	}
+	o.cookie.Revert()
+	if err == nil {
+		_, err = o.End(ctx, Ending{Reason: event.Revoked, Reach: OnlyThese}, h.Session)
+	}
+	return Held{}, cmp.Or(err, keeper.ErrEnded)
+}
+
+// close keeps the session from being made, unless another request has just done that.
+func (o *oldSignIn) close(ctx context.Context) (Held, error) {
+	won, err := o.mark(ctx, o.in.Seed, "")
+	if err == nil && !won {
+		return o.open(ctx)
+	}
+	return Held{}, cmp.Or(err, keeper.ErrEnded)
+}
+
+func (o *oldSignIn) join(ctx context.Context, s *record.Session) (Held, error) {
+	if o.mayJoin {
+		h, err := o.rejoin(ctx, o.cookie, s, o.in, o.at)
+		if !errors.Is(err, keeper.ErrNoSession) {
+			return h, err
+		}
+	}
+	if !o.live(s, o.at) {
+		return Held{}, keeper.ErrEnded
+	}
+	return Held{}, cmp.Or(setSignOutCookie(o.browser, s, o.at.Now), keeper.ErrEnded)
+}
+
+func (o *oldSignIn) mark(ctx context.Context, from, to string) (won bool, err error) {
+	ttl := o.in.AuthTime.Add(keeper.LineMemory).Sub(o.at.Now)
+	return o.Markers.Acquire(ctx, takeOverMarker, o.in.Browser, to, []string{from}, ttl)
 }
 
 // claim returns the holder of the old sign-in's marker, which it makes if there is none.
-func (o oldSignIn) claim(ctx context.Context) (holder string, err error) {
+func (o *oldSignIn) claim(ctx context.Context) (holder string, err error) {
 	holder, found, err := o.Markers.Holder(ctx, takeOverMarker, o.in.Browser)
 	if found || err != nil {
 		return holder, err
@@ -178,18 +201,9 @@ func (o oldSignIn) claim(ctx context.Context) (holder string, err error) {
 	return holder, err
 }
 
-// rejoin sets the cookie of the session that an earlier request has made from the same
-// seed, if that still has the seed's secret and serves the policy. It returns ErrAbsent if
-// there is no such session.
-func (g *Guard) rejoin(ctx context.Context, c Cookie, in SignIn) (Held, error) {
-	at, err := g.Moment(ctx)
-	if err != nil {
-		return Held{}, err
-	}
-	s, err := g.Lookup(ctx, in.newID())
-	if err != nil {
-		return Held{}, err
-	}
+// rejoin sets the cookie of s, which an earlier request has made from the same seed, if s
+// still has the seed's secret and serves the policy.
+func (g *Guard) rejoin(ctx context.Context, c Cookie, s *record.Session, in SignIn, at rules.Moment) (Held, error) {
 	h := Held{Session: s}
 	h.shown = rules.Shown{Kind: rules.Cookie, At: at.Now}
 	h.shown.Ticket = record.Ticket{Serial: s.Secret.First, Secret: in.newSecret()}
