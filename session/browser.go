@@ -84,15 +84,32 @@ func (x *exchange) DeleteAt(places []record.Placement) {
 
 func isChunkOf(name, have string) bool { return have == name || strings.HasPrefix(have, name+"~") }
 
-// withCookiesOf returns r as the browser would send it once w has set the cookies whose
-// names begin with prefix.
-func withCookiesOf(w http.ResponseWriter, r *http.Request, prefix string) *http.Request {
-	r = r.Clone(r.Context())
+// withCookiesOf returns r as the browser would send it once w has set and cleared the
+// Manager's cookies.
+func (m *Manager) withCookiesOf(w http.ResponseWriter, r *http.Request) *http.Request {
+	changed := map[string]bool{}
+	var pairs []string
 	for _, line := range w.Header()["Set-Cookie"] {
-		if c, err := http.ParseSetCookie(line); err == nil && c.Value != "" && strings.HasPrefix(c.Name, prefix) {
-			r.Header.Add("Cookie", c.Name+"="+c.Value)
+		c, err := http.ParseSetCookie(line)
+		if err != nil || !strings.HasPrefix(c.Name, m.cookieStem+".") {
+			continue
+		}
+		changed[c.Name] = true
+		if c.Value != "" {
+			pairs = append(pairs, c.Name+"="+c.Value)
 		}
 	}
+	if len(changed) == 0 {
+		return r
+	}
+	for pair := range strings.SplitSeq(strings.Join(r.Header["Cookie"], ";"), ";") {
+		pair = strings.TrimSpace(pair)
+		if name, _, _ := strings.Cut(pair, "="); name != "" && !changed[name] {
+			pairs = append(pairs, pair)
+		}
+	}
+	r = r.Clone(r.Context())
+	r.Header.Set("Cookie", strings.Join(pairs, "; "))
 	return r
 }
 

@@ -183,3 +183,20 @@ func TestTokenThatATightenedPolicyExpiredStaysDead(t *testing.T) {
 	_, err = w.CheckToken(t.Context(), sid, w.Now().Truncate(time.Second))
 	require.NoError(t, err)
 }
+
+func TestTokenMayBeDatedByASignInThatBeganBeforeTheExpiry(t *testing.T) {
+	w := webtest.NewWorld(t, false)
+	g := guard(t, w, rolling())
+	b := signedIn(t, g, false)
+	sid, first := join(t, w, b, g, "shop"), w.Now()
+	second := first.Add(lifetime - time.Millisecond)
+	w.Advance(lifetime + time.Minute)
+	start(t, b, g, session.SignIn{Subject: "user1", AuthTime: second})
+	for issued, want := range map[time.Time]error{
+		second: nil, second.Truncate(time.Second): nil, w.Now(): nil,
+		first: session.ErrExpired, second.Add(-time.Millisecond): session.ErrExpired,
+	} {
+		_, err := w.CheckToken(t.Context(), sid, issued)
+		assert.ErrorIs(t, err, want, issued)
+	}
+}

@@ -73,7 +73,7 @@ func (t *takeOver) move(reply *response, r *http.Request, in SignIn) (*http.Requ
 	h, err := g.life.TakeOver(r.Context(), g.m.browser(w, r), c, full, in.AuthTime)
 	if errors.Is(err, ErrNoSession) {
 		err = t.forget(w, r)
-		return withCookiesOf(w, r, g.m.signOutCookie.Name()), err
+		return g.m.withCookiesOf(w, r), err
 	}
 	if err != nil {
 		return r, err
@@ -83,5 +83,5 @@ func (t *takeOver) move(reply *response, r *http.Request, in SignIn) (*http.Requ
 		return r, err
 	}
 	reply.beforeSending = c.takeBackIfOutdated(h, true)
-	return withCookiesOf(w, r, g.cookie.Name()), nil
+	return g.m.withCookiesOf(w, r), nil
 }

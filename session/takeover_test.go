@@ -257,3 +257,38 @@ func TestExtendDoesNotKeepAnEarlierUserInPlaceOfAnOldSignIn(t *testing.T) {
 	require.NoError(t, w.Extend(t.Context(), s))
 	assert.Equal(t, "user1", b.Do(old.site(g)).Body.String())
 }
+
+func TestNewerOldSignInAlwaysEndsThePreviousUser(t *testing.T) {
+	for name, before := range map[string]func(*world, *oldLibrary, *session.Guard){
+		"its session exists": func(_ *world, old *oldLibrary, g *session.Guard) { oldUser(t).Do(old.site(g)) },
+		"it is refused": func(w *world, _ *oldLibrary, _ *session.Guard) {
+			w.Advance(time.Second)
+			require.NoError(t, w.RevokeAll(t.Context(), "user1"))
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			w, b := webtest.NewWorld(t, false), oldUser(t)
+			g := guard(t, w, rolling())
+			start(t, b, g, session.SignIn{Subject: "user2"})
+			sid := join(t, w, b, g, "shop")
+			w.Advance(time.Minute)
+			old := &oldLibrary{signedIn: w.Now()}
+			before(w, old, g)
+			assert.NotEqual(t, "user2", b.Do(old.site(g)).Body.String())
+			assert.Equal(t, []string{sid}, w.Told())
+		})
+	}
+}
+
+func TestTakeOverHidesTheCookieThatItReplaces(t *testing.T) {
+	webtest.BothModes(t, func(t *testing.T, w *world) {
+		g, b := guard(t, w, rolling()), oldUser(t)
+		start(t, b, g, session.SignIn{Subject: "user2"})
+		w.Advance(time.Minute)
+		var held []*session.Session
+		old := &oldLibrary{signedIn: w.Now()}
+		b.Do(old.around(g, http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { held, _ = w.Sessions(r) })))
+		require.Len(t, held, 1)
+		assert.Equal(t, "user1", held[0].Subject())
+	})
+}

@@ -52,9 +52,11 @@ func (a *app) changeRole(w http.ResponseWriter, r *http.Request) error {
 	return tell(w, r, "/admin", name+" is now "+role+".")
 }
 
-// signEverybodyOut holds here at once, and on other instances when they next read the cut-off.
+// signEverybodyOut sets a time that lies a little ahead, so that every instance has read it
+// when it comes. One that had not would go on issuing tokens, and those would count as later.
 func (a *app) signEverybodyOut(w http.ResponseWriter, r *http.Request) error {
-	if _, err := a.db.ExecContext(r.Context(), `INSERT INTO cutoffs VALUES (?)`, a.now().UnixNano()); err != nil {
+	at := a.now().Add(2 * a.interval)
+	if _, err := a.db.ExecContext(r.Context(), `INSERT INTO cutoffs VALUES (?)`, at.UnixNano()); err != nil {
 		return err
 	}
 	if err := a.readCutoff(r.Context()); err != nil {

@@ -78,7 +78,7 @@ func TestStreamClosesOnTheOtherInstance(t *testing.T) {
 		"time-out":   func(c *client) { c.skip(5 * time.Minute) },
 		"new secret": func(c *client) { c.confirm() },
 		"cut-off": func(c *client) {
-			c.signedIn("admin1").confirm().post(c.one, "/admin/cutoff")
+			c.signedIn("admin1").confirm().signEverybodyOut(c.one)
 			require.NoError(c.t, c.two.readCutoff(c.t.Context()))
 		},
 	} {
@@ -167,7 +167,7 @@ func TestAdminSignsEverybodyOut(t *testing.T) {
 	admin, c := s.signedIn("admin1").confirm(), s.signedIn("user1").confirm()
 	id, token := c.sessionID(), c.newToken(true)
 
-	admin.post(s.one, "/admin/cutoff")
+	admin.signEverybodyOut(s.one)
 	assert.Empty(t, admin.user(s.one))
 	require.Eventually(t, func() bool { return s.two.cutoff.Load() != 0 }, patience, 10*time.Millisecond)
 	assert.Empty(t, c.user(s.two))

@@ -157,3 +157,9 @@ func (a answer) find(pattern string) string {
 	}
 	return ""
 }
+
+// signEverybodyOut presses the button, and lets the time come that it sets.
+func (c *client) signEverybodyOut(at *instance) {
+	c.post(at, "/admin/cutoff")
+	c.skip(time.Second)
+}

@@ -102,7 +102,7 @@ func TestOldSessionThatShouldBeOverStartsNothing(t *testing.T) {
 func TestOldSessionIsNotTakenOverAfterACutOff(t *testing.T) {
 	withOldLibraries(t, func(t *testing.T, s *site, lib oldLibrary) {
 		c := s.signedInWith(lib, "user1", time.Now().Add(-time.Hour))
-		s.signedIn("admin1").confirm().post(s.one, "/admin/cutoff")
+		s.signedIn("admin1").confirm().signEverybodyOut(s.one)
 		assert.Empty(t, c.user(s.one))
 		assert.Empty(t, c.cookies())
 	})

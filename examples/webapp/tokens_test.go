@@ -66,6 +66,6 @@ func TestPasswordChangeOrCutOffEndsAnOfflineTokenOfAnExpiredSession(t *testing.T
 	s.signedIn("user1").confirm().post(s.one, "/password", "password", "a longer one")
 	assert.False(t, s.refreshes(first))
 	assert.True(t, s.refreshes(second))
-	s.signedIn("admin1").confirm().post(s.two, "/admin/cutoff")
+	s.signedIn("admin1").confirm().signEverybodyOut(s.two)
 	assert.False(t, s.refreshes(second))
 }

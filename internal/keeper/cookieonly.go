@@ -27,8 +27,8 @@ func (cookieOnly) Find(context.Context, Index, int) ([]*record.Session, []string
 	return nil, nil, ErrNeedsStore
 }
 
-func (cookieOnly) Create(context.Context, *record.Session) (record.Line, error) {
-	return record.Line{}, nil
+func (cookieOnly) Create(context.Context, *record.Session) (record.Line, bool, error) {
+	return record.Line{}, true, nil
 }
 
 func (cookieOnly) Update(_ context.Context, s *record.Session, change Change) (*record.Session, error) {

@@ -55,9 +55,9 @@ type Keeper interface {
 	// newer format. A limit of 0 means all.
 	Find(ctx context.Context, index Index, limit int) (sessions []*record.Session, newer []string, err error)
 
-	// Create keeps a new session, and then reads its user's line. If only the read
-	// fails, it deletes the session again. It returns ErrConflict if the id is taken.
-	Create(ctx context.Context, s *record.Session) (record.Line, error)
+	// Create keeps a new session, and then reads its user's line. The read can fail after
+	// the session was created. It returns ErrConflict if the id is taken.
+	Create(ctx context.Context, s *record.Session) (line record.Line, created bool, err error)
 	// Update applies change to the latest version of s, which needs only its ID, and
 	// keeps the result. It never creates a record, so an ended session stays ended.
 	Update(ctx context.Context, s *record.Session, change Change) (*record.Session, error)

@@ -104,20 +104,17 @@ func (k *stored) Find(ctx context.Context, index Index, limit int) (sessions []*
 	return sessions, newer, nil
 }
 
-func (k *stored) Create(ctx context.Context, s *record.Session) (record.Line, error) {
+func (k *stored) Create(ctx context.Context, s *record.Session) (record.Line, bool, error) {
 	e, err := k.nextEntry(s)
 	if err != nil {
-		return record.Line{}, err
+		return record.Line{}, false, err
 	}
 	read, created, err := k.createThenRead(ctx, e, k.keys.userLine(s.Subject))
 	line, errDamage := decodeLine(read)
 	if err == nil && errDamage != nil {
 		line, err = Lines{k.records}.OfUser(ctx, s.Subject) // That repairs it.
 	}
-	if created && err != nil {
-		_ = k.Delete(ctx, s.ID) // Nobody holds its secret.
-	}
-	return line, err
+	return line, created, err
 }
 
 func (k *stored) Delete(ctx context.Context, id string) error {

@@ -114,8 +114,10 @@ func (m *Manager) endApps(
 	}
 	tombstone.SetSessionID(s.ID)
 	m.markEnded(tombstone, reason, now)
-	_, err := m.Keeper.Create(ctx, tombstone)
-	return tombstone, err
+	if _, created, err := m.Keeper.Create(ctx, tombstone); !created {
+		return nil, err
+	}
+	return tombstone, nil
 }
 
 // tellApps reports the tombstones of endApps, and has their apps told.

@@ -152,3 +152,25 @@ func (s *signIn) mayRemember(session *record.Session) bool {
 	daysOver := p.Absolute && s.at.Now.Sub(session.AuthTime) >= p.KMSI.Lifetime()
 	return !session.Persistent && p.KMSI.Covers(session.Federated || s.Federated) && !daysOver
 }
+
+// rejoin gives the browser the session that an earlier request has made from the same seed,
+// if that still has the seed's secret and serves the policy.
+func (s *signIn) rejoin(ctx context.Context, made *record.Session) (Held, error) {
+	h := Held{Session: made}
+	h.shown = rules.Shown{Kind: rules.Cookie, At: s.at.Now}
+	h.shown.Ticket = record.Ticket{Serial: made.Secret.First, Secret: s.newSecret()}
+	h.judge(s.Guard, s.at)
+	if err := refusal(h.reason); err != nil {
+		return Held{}, err
+	}
+	if err := s.checkProofs(ctx, &s.SignIn, s.at); err != nil {
+		return Held{}, err
+	}
+	before, err := s.predecessors(ctx)
+	if err != nil {
+		return Held{}, err
+	}
+	h.leftBehind = before.leftBehind
+	r := &realSignIn{signIn: s, before: before}
+	return h, r.takePlace(ctx, h, false)
+}

@@ -17,9 +17,8 @@ import (
 // other response touches it. It holds a ticket without a secret, which can end its
 // session and do nothing else.
 
-func setSignOutCookie(b Browser, s *record.Session, now time.Time) error {
-	data := record.EncodeTicket(s.ID, record.Ticket{})
-	return b.SignOutCookie(s.ID).Set(data, rules.CookieAge(s, true, now))
+func setSignOutCookie(b Browser, id string, maxAge time.Duration) error {
+	return b.SignOutCookie(id).Set(record.EncodeTicket(id, record.Ticket{}), maxAge)
 }
 
 // A signOutCookie is one that a request carries.

@@ -92,7 +92,12 @@ func (r *realSignIn) dropWhatExpired(s *record.Session, v rules.Verdict) {
 	// A policy that has been tightened can put the verdict's time before tokens that were
 	// issued under the stored terms. This sign-in's own tokens may give whole seconds.
 	lastToken := slices.MinFunc([]time.Time{rules.Expires(s), r.at.Now.Truncate(time.Second)}, time.Time.Compare)
-	s.SetLastExpiry(slices.MaxFunc([]time.Time{v.At, lastToken}, time.Time.Compare))
+	last := record.LastExpiry{At: slices.MaxFunc([]time.Time{v.At, lastToken}, time.Time.Compare)}
+	// They may also be dated by its AuthTime, if that tells them from the earlier ones.
+	if r.AuthTime.After(s.AuthTime) {
+		last.NextSignIn = r.AuthTime
+	}
+	s.SetLastExpiry(last)
 	if v.Reason == rules.Expired {
 		s.SetValues("")
 	}
@@ -114,35 +119,42 @@ func (r *realSignIn) startNew(ctx context.Context) (Held, error) {
 	}
 	// The user's line is read after this write, and RevokeAll lists the sessions after
 	// it has written the line, so one of the two sees the other.
-	line, err := r.Keeper.Create(ctx, s)
-	if err != nil {
-		return Held{}, err
+	line, created, err := r.Keeper.Create(ctx, s)
+	if err == nil {
+		err = r.checkAgainst(line, r.at)
 	}
-	if err := r.finishNew(ctx, h, line, disownNow); err != nil {
-		// The browser keeps its old cookie, so that a retry can finish the job.
-		r.cookie.Revert()
-		_ = r.Keeper.Delete(ctx, s.ID) // Nobody holds its secret.
-		return Held{}, err
+	if err == nil {
+		err = r.takePlace(ctx, h, disownNow)
 	}
-	if r.Keeper.HasStore() && r.cookie.Sent() {
-		return h, setSignOutCookie(r.browser, s, now)
+	if err == nil {
+		return h, nil
 	}
-	return h, nil
+	// Nobody holds its secret, unless another request for an old sign-in has joined it.
+	if created && (!r.takenOver || errors.Is(err, keeper.ErrNoSession)) {
+		_ = r.Keeper.Delete(ctx, s.ID)
+	}
+	return Held{}, err
 }
 
-func (r *realSignIn) finishNew(ctx context.Context, h Held, line record.Line, disownNow bool) error {
-	if err := r.checkAgainst(line, r.at); err != nil {
+// takePlace gives the browser the cookie of h in place of its predecessors'. After a failure
+// the browser keeps its old cookie, so that a retry can finish the job.
+func (r *realSignIn) takePlace(ctx context.Context, h Held, disownNow bool) error {
+	now := r.at.Now
+	err := r.setCookie(r.cookie, h, now)
+	if err == nil && disownNow {
+		err = r.disown(ctx, r.before.superseded.ID, now)
+	}
+	if err == nil {
+		err = r.endPredecessors(ctx)
+	}
+	if err != nil {
+		r.cookie.Revert()
 		return err
 	}
-	if err := r.setCookie(r.cookie, h, r.at.Now); err != nil {
-		return err
+	if !r.Keeper.HasStore() || !r.cookie.Sent() {
+		return nil
 	}
-	if disownNow {
-		if err := r.disown(ctx, r.before.superseded.ID, r.at.Now); err != nil {
-			return err
-		}
-	}
-	return r.endPredecessors(ctx)
+	return setSignOutCookie(r.browser, h.ID, rules.CookieAge(h.Session, true, now))
 }
 
 // restart makes h the session of a user who has just signed in. It was read as before.

@@ -49,14 +49,18 @@ func (g *Guard) TakeOver(ctx context.Context, b Browser, c Cookie, in SignIn, sa
 	}
 	old.mayJoin = !c.Sent() || old.isNewerThan(held, err)
 	old.mayStart = old.mayJoin && !slices.ContainsFunc(held, old.endedSince)
-	if g.Keeper.HasStore() {
-		return old.open(ctx)
+	old.remembered = slices.ContainsFunc(held, func(h Held) bool { return h.Persistent })
+	h, refusal := old.open(ctx)
+	if !errors.Is(refusal, keeper.ErrNoSession) || !old.mayJoin {
+		return h, refusal
 	}
-	if !old.mayStart {
-		return Held{}, keeper.ErrEnded
+	// The browser's user has changed, though the new one has to sign in again.
+	otherUser := func(s *record.Session) bool { return g.Owns(s) && s.Subject != in.Subject }
+	if slices.ContainsFunc(records(held), otherUser) {
+		_, err = g.SignOut(ctx, b, Ending{Reason: event.OtherUser, Reach: SameUser}, otherUser)
+		return Held{}, cmp.Or(err, refusal)
 	}
-	h, _, err := g.SignIn(ctx, b, c, nil, in)
-	return h, err
+	return Held{}, refusal
 }
 
 type oldSignIn struct {
@@ -68,6 +72,8 @@ type oldSignIn struct {
 	// mayJoin and mayStart say whether the browser's own cookie lets it have the old
 	// sign-in's session, and lets that be made.
 	mayJoin, mayStart bool
+	// remembered says that the browser's own cookie outlasts a restart.
+	remembered bool
 }
 
 // isNewerThan reports whether the old sign-in is to take the place of the browser's session,
@@ -97,6 +103,9 @@ func (o *oldSignIn) endedSince(h Held) bool {
 // sign-in must still not outlive its sign-out. So a session that exists gets a sign-out
 // cookie, and one that does not is never made.
 func (o *oldSignIn) open(ctx context.Context) (Held, error) {
+	if !o.Keeper.HasStore() {
+		return o.openWithoutStore(ctx)
+	}
 	holder, err := o.claim(ctx)
 	if err != nil {
 		return Held{}, err
@@ -131,6 +140,14 @@ func (o *oldSignIn) open(ctx context.Context) (Held, error) {
 	return o.join(ctx, s)
 }
 
+func (o *oldSignIn) openWithoutStore(ctx context.Context) (Held, error) {
+	if !o.mayStart {
+		return Held{}, keeper.ErrEnded
+	}
+	h, _, err := o.SignIn(ctx, o.browser, o.cookie, nil, o.in)
+	return h, err
+}
+
 // start makes the session, unless the old sign-in is closed meanwhile.
 func (o *oldSignIn) start(ctx context.Context) (Held, error) {
 	h, _, err := o.SignIn(ctx, o.browser, o.cookie, nil, o.in)
@@ -163,7 +180,8 @@ func (o *oldSignIn) close(ctx context.Context) (Held, error) {
 
 func (o *oldSignIn) join(ctx context.Context, s *record.Session) (Held, error) {
 	if o.mayJoin {
-		h, err := o.rejoin(ctx, o.cookie, s, o.in, o.at)
+		in := &signIn{Guard: o.Guard, SignIn: o.in, browser: o.browser, cookie: o.cookie, at: o.at}
+		h, err := in.rejoin(ctx, s)
 		if !errors.Is(err, keeper.ErrNoSession) {
 			return h, err
 		}
@@ -171,7 +189,11 @@ func (o *oldSignIn) join(ctx context.Context, s *record.Session) (Held, error) {
 	if !o.live(s, o.at) {
 		return Held{}, keeper.ErrEnded
 	}
-	return Held{}, cmp.Or(setSignOutCookie(o.browser, s, o.at.Now), keeper.ErrEnded)
+	var maxAge time.Duration
+	if o.remembered || s.Persistent {
+		maxAge = keeper.LineMemory
+	}
+	return Held{}, cmp.Or(setSignOutCookie(o.browser, s.ID, maxAge), keeper.ErrEnded)
 }
 
 func (o *oldSignIn) mark(ctx context.Context, from, to string) (won bool, err error) {
@@ -199,20 +221,4 @@ func (o *oldSignIn) claim(ctx context.Context) (holder string, err error) {
 	}
 	holder, _, err = o.Markers.Holder(ctx, takeOverMarker, o.in.Browser)
 	return holder, err
-}
-
-// rejoin sets the cookie of s, which an earlier request has made from the same seed, if s
-// still has the seed's secret and serves the policy.
-func (g *Guard) rejoin(ctx context.Context, c Cookie, s *record.Session, in SignIn, at rules.Moment) (Held, error) {
-	h := Held{Session: s}
-	h.shown = rules.Shown{Kind: rules.Cookie, At: at.Now}
-	h.shown.Ticket = record.Ticket{Serial: s.Secret.First, Secret: in.newSecret()}
-	h.judge(g, at)
-	if err := refusal(h.reason); err != nil {
-		return Held{}, err
-	}
-	if err := g.checkProofs(ctx, &in, at); err != nil {
-		return Held{}, err
-	}
-	return h, g.setCookie(c, h, at.Now)
 }

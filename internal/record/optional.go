@@ -67,12 +67,28 @@ func (s *Session) SetLongestIdle(ordinary, remembered time.Duration) {
 	s.Fields.Set(tagLongestIdle, string(w))
 }
 
-// LastExpiry returns when the session last expired before the user signed in to it
-// again, or zero.
-func (s *Session) LastExpiry() time.Time { return s.Fields.time(tagLastExpiry) }
+// A LastExpiry says when a session last expired before the user signed in to it again.
+type LastExpiry struct {
+	At time.Time
+	// NextSignIn is the AuthTime of that sign-in, which may have begun before At.
+	NextSignIn time.Time
+}
+
+// LastExpiry returns zero for a session that has never expired.
+func (s *Session) LastExpiry() LastExpiry {
+	r := wire.NewReader(s.Fields.Get(tagLastExpiry))
+	return LastExpiry{At: r.Time(), NextSignIn: r.Time()}
+}
 
 // SetLastExpiry sets what LastExpiry returns.
-func (s *Session) SetLastExpiry(at time.Time) { s.Fields.setTime(tagLastExpiry, at) }
+func (s *Session) SetLastExpiry(e LastExpiry) {
+	var w wire.Writer
+	w.Time(e.At)
+	if !e.NextSignIn.IsZero() {
+		w.Time(e.NextSignIn)
+	}
+	s.Fields.Set(tagLastExpiry, string(w))
+}
 
 // SignInOrder returns the time by which a user's sessions count as older or newer.
 func (s *Session) SignInOrder() time.Time {

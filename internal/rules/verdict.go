@@ -90,8 +90,8 @@ func Judge(s *record.Session, policies []*Policy, shown *Shown, m Moment) Verdic
 	if !m.RevokedBefore.IsZero() && Void(oldestProof(s, shown), "", record.Line{}, m) {
 		return Verdict{Reason: Revoked, At: m.RevokedBefore}
 	}
-	if shown.Kind == Token && shown.At.Before(s.LastExpiry()) {
-		return Verdict{Reason: ExpiredSince, At: s.LastExpiry()}
+	if shown.Kind == Token && expiredSince(s.LastExpiry(), shown.At) {
+		return Verdict{Reason: ExpiredSince, At: s.LastExpiry().At}
 	}
 	opens := judgeCredential(s, shown)
 	if opens != Good && opens != OtherDevice {
@@ -115,6 +115,13 @@ func oldestProof(s *record.Session, shown *Shown) time.Time {
 		oldest = earlier(oldest, later(shown.At, s.Created))
 	}
 	return oldest
+}
+
+func expiredSince(last record.LastExpiry, issued time.Time) bool {
+	// A host may date a token by its sign-in, exactly or in whole seconds.
+	next := last.NextSignIn
+	ofNextSignIn := !next.IsZero() && (issued.Equal(next) || issued.Equal(next.Truncate(time.Second)))
+	return issued.Before(last.At) && !ofNextSignIn
 }
 
 func judgeCredential(s *record.Session, shown *Shown) Reason {
