@@ -292,3 +292,18 @@ func TestTakeOverHidesTheCookieThatItReplaces(t *testing.T) {
 		assert.Equal(t, "user1", held[0].Subject())
 	})
 }
+
+func TestSignOutAfterARefusedOldSignInClearsThePreviousUser(t *testing.T) {
+	webtest.BothModes(t, func(t *testing.T, w *world) {
+		g, b := guard(t, w, absolute()), oldUser(t)
+		start(t, b, g, session.SignIn{Subject: "user2", Remember: true})
+		w.Advance(time.Minute)
+		old := &oldLibrary{signedIn: w.Now()}
+		w.Advance(lifetime)
+		b.Do(old.around(g, http.HandlerFunc(func(rw http.ResponseWriter, r *http.Request) {
+			assert.Empty(t, who(r, g))
+			require.NoError(t, w.End(rw, r))
+		})))
+		assert.Empty(t, b.Cookies)
+	})
+}

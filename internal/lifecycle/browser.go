@@ -28,10 +28,10 @@ func (m *Manager) Sessions(ctx context.Context, b Browser) ([]Judged, error) {
 		if err != nil {
 			return nil, err
 		}
-		for _, h := range held {
-			if h.opens && h.reason != rules.Unbound {
-				sessions = append(sessions, Judged{h.Session, m.judge(h.Session, at)})
-			}
+		// Of several cookies with one name, a Guard too takes only the newest sign-in.
+		i := slices.IndexFunc(held, func(h Held) bool { return h.opens })
+		if i >= 0 && held[i].reason != rules.Unbound {
+			sessions = append(sessions, Judged{held[i].Session, m.judge(held[i].Session, at)})
 		}
 	}
 	return sessions, nil

@@ -54,13 +54,20 @@ func (g *Guard) TakeOver(ctx context.Context, b Browser, c Cookie, in SignIn, sa
 	if !errors.Is(refusal, keeper.ErrNoSession) || !old.mayJoin {
 		return h, refusal
 	}
-	// The browser's user has changed, though the new one has to sign in again.
-	otherUser := func(s *record.Session) bool { return g.Owns(s) && s.Subject != in.Subject }
-	if slices.ContainsFunc(records(held), otherUser) {
-		_, err = g.SignOut(ctx, b, Ending{Reason: event.OtherUser, Reach: SameUser}, otherUser)
-		return Held{}, cmp.Or(err, refusal)
+	return Held{}, cmp.Or(old.endPreviousUser(ctx, held), refusal)
+}
+
+// endPreviousUser is for a browser whose user has changed, though the new one has to sign in
+// again. With a store it leaves the cookie, since a late response would clear a newer one.
+func (o *oldSignIn) endPreviousUser(ctx context.Context, held []Held) error {
+	others := slices.DeleteFunc(records(held), func(s *record.Session) bool {
+		return !o.Owns(s) || s.Subject == o.in.Subject
+	})
+	_, err := o.End(ctx, Ending{Reason: event.OtherUser, Reach: SameUser}, others...)
+	if len(others) > 0 && !o.Keeper.HasStore() {
+		deleteCookie(o.cookie, held)
 	}
-	return Held{}, refusal
+	return err
 }
 
 type oldSignIn struct {
@@ -137,7 +144,7 @@ func (o *oldSignIn) open(ctx context.Context) (Held, error) {
 			return Held{}, err
 		}
 	}
-	return o.join(ctx, s)
+	return o.join(ctx, s, !wasMade)
 }
 
 func (o *oldSignIn) openWithoutStore(ctx context.Context) (Held, error) {
@@ -178,10 +185,17 @@ func (o *oldSignIn) close(ctx context.Context) (Held, error) {
 	return Held{}, cmp.Or(err, keeper.ErrEnded)
 }
 
-func (o *oldSignIn) join(ctx context.Context, s *record.Session) (Held, error) {
+// join gives the browser the session s. If the request that made s may have failed, it also
+// applies the limits.
+func (o *oldSignIn) join(ctx context.Context, s *record.Session, unfinished bool) (Held, error) {
 	if o.mayJoin {
 		in := &signIn{Guard: o.Guard, SignIn: o.in, browser: o.browser, cookie: o.cookie, at: o.at}
 		h, err := in.rejoin(ctx, s)
+		if err == nil && unfinished {
+			limited := &realSignIn{signIn: in}
+			limited.limitBrowser(ctx)
+			limited.limitUser(ctx, s)
+		}
 		if !errors.Is(err, keeper.ErrNoSession) {
 			return h, err
 		}
