@@ -84,35 +84,16 @@ func (x *exchange) DeleteAt(places []record.Placement) {
 
 func isChunkOf(name, have string) bool { return have == name || strings.HasPrefix(have, name+"~") }
 
-// withCookiesOf returns r with the Manager's cookies that w sets, and with no value in those
-// that w only clears. A cookie that was replaced stays beside its successor, which outranks
-// it, so that a sign-out in this request still clears it and reaches its apps.
+// withCookiesOf returns r with the Manager's cookies that w sets. One that they replace stays
+// beside them, so that a sign-out in this request still reaches its session's apps.
 func (m *Manager) withCookiesOf(w http.ResponseWriter, r *http.Request) *http.Request {
-	var pairs []string
-	set, cleared := map[string]bool{}, map[string]bool{}
+	r = r.Clone(r.Context())
 	for _, line := range w.Header()["Set-Cookie"] {
 		c, err := http.ParseSetCookie(line)
-		switch {
-		case err != nil || !strings.HasPrefix(c.Name, m.cookieStem+"."):
-		case c.Value == "":
-			cleared[c.Name] = true
-		default:
-			set[c.Name] = true
-			pairs = append(pairs, c.Name+"="+c.Value)
+		if err == nil && c.Value != "" && strings.HasPrefix(c.Name, m.cookieStem+".") {
+			r.Header.Add("Cookie", c.Name+"="+c.Value)
 		}
 	}
-	if len(set)+len(cleared) == 0 {
-		return r
-	}
-	for pair := range strings.SplitSeq(strings.Join(r.Header["Cookie"], ";"), ";") {
-		pair = strings.TrimSpace(pair)
-		if name, _, _ := strings.Cut(pair, "="); cleared[name] && !set[name] {
-			pair = name + "="
-		}
-		pairs = append(pairs, pair)
-	}
-	r = r.Clone(r.Context())
-	r.Header.Set("Cookie", strings.Join(pairs, "; "))
 	return r
 }
 

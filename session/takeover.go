@@ -22,7 +22,7 @@ import (
 //
 // TakeOver ignores an old session that has expired under the policy, has been revoked or
 // is over 400 days old, and calls forget for it. It does the same if the browser has a
-// session here already, unless the old one is the newer sign-in.
+// session here already, unless there is a store and the old one is the newer sign-in.
 //
 // If find, forget or the store fails, it answers 503. So find should return no error for
 // an old cookie that is merely damaged or expired.

@@ -280,30 +280,13 @@ func TestNewerOldSignInAlwaysEndsThePreviousUser(t *testing.T) {
 	}
 }
 
-func TestTakeOverHidesTheCookieThatItReplaces(t *testing.T) {
-	webtest.BothModes(t, func(t *testing.T, w *world) {
-		g, b := guard(t, w, rolling()), oldUser(t)
-		start(t, b, g, session.SignIn{Subject: "user2"})
-		w.Advance(time.Minute)
-		var held []*session.Session
-		old := &oldLibrary{signedIn: w.Now()}
-		b.Do(old.around(g, http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { held, _ = w.Sessions(r) })))
-		require.Len(t, held, 1)
-		assert.Equal(t, "user1", held[0].Subject())
-	})
-}
-
-func TestSignOutAfterARefusedOldSignInClearsThePreviousUser(t *testing.T) {
-	webtest.BothModes(t, func(t *testing.T, w *world) {
-		g, b := guard(t, w, absolute()), oldUser(t)
-		start(t, b, g, session.SignIn{Subject: "user2", Remember: true})
-		w.Advance(time.Minute)
-		old := &oldLibrary{signedIn: w.Now()}
-		w.Advance(lifetime)
-		b.Do(old.around(g, http.HandlerFunc(func(rw http.ResponseWriter, r *http.Request) {
-			assert.Empty(t, who(r, g))
-			require.NoError(t, w.End(rw, r))
-		})))
-		assert.Empty(t, b.Cookies)
-	})
+func TestTakeOverInCookieOnlyModeLeavesTheBrowsersSession(t *testing.T) {
+	w, b := webtest.NewWorld(t, true), oldUser(t)
+	g := guard(t, w, rolling())
+	start(t, b, g, session.SignIn{Subject: "user2"})
+	w.Advance(time.Minute)
+	old := &oldLibrary{signedIn: w.Now()}
+	assert.Equal(t, "user2", b.Do(old.site(g)).Body.String())
+	signOut(t, w, b)
+	assert.Empty(t, b.Cookies)
 }

@@ -66,7 +66,7 @@ func (s *signIn) sort(h Held, p *predecessors) {
 		p.others = append(p.others, h.Session)
 	case h.reason == rules.Revoked:
 		p.revoked = append(p.revoked, h.Session)
-	case s.takenOver && s.Keeper.HasStore():
+	case s.takenOver:
 		// It gets a session of its own, which the old sign-in's other requests can find.
 		p.link = h.Link
 	case h.hasSecret():

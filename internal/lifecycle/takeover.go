@@ -41,6 +41,14 @@ func (g *Guard) TakeOver(ctx context.Context, b Browser, c Cookie, in SignIn, sa
 	in.takenOver = true
 	// This names the old sign-in, and links its session as the second release did.
 	in.Browser = digest(strconv.FormatInt(said.UnixNano(), 10), in.Subject)
+	if !g.Keeper.HasStore() {
+		// Nothing could record that the browser's session has been replaced, so it stays.
+		if c.Sent() {
+			return Held{}, keeper.ErrEnded
+		}
+		h, _, err := g.SignIn(ctx, b, c, nil, in)
+		return h, err
+	}
 	old := oldSignIn{Guard: g, browser: b, cookie: c, in: in, at: at}
 
 	held, err := g.openValues(ctx, c, c.Values(), g.Manager, at)
@@ -58,15 +66,11 @@ func (g *Guard) TakeOver(ctx context.Context, b Browser, c Cookie, in SignIn, sa
 }
 
 // endPreviousUser is for a browser whose user has changed, though the new one has to sign in
-// again. With a store it leaves the cookie, since a late response would clear a newer one.
+// again. It leaves the cookie, since a late response would clear a newer one.
 func (o *oldSignIn) endPreviousUser(ctx context.Context, held []Held) error {
-	others := slices.DeleteFunc(records(held), func(s *record.Session) bool {
-		return !o.Owns(s) || s.Subject == o.in.Subject
-	})
-	_, err := o.End(ctx, Ending{Reason: event.OtherUser, Reach: SameUser}, others...)
-	if len(others) > 0 && !o.Keeper.HasStore() {
-		deleteCookie(o.cookie, held)
-	}
+	sameUser := func(s *record.Session) bool { return s.Subject == o.in.Subject }
+	others := slices.DeleteFunc(records(held), func(s *record.Session) bool { return !o.Owns(s) || sameUser(s) })
+	_, err := o.End(ctx, Ending{Reason: event.OtherUser, Spare: sameUser}, others...)
 	return err
 }
 
@@ -92,13 +96,9 @@ func (o *oldSignIn) isNewerThan(held []Held, refusal error) bool {
 		return forgotten && o.at.Now.Sub(o.in.AuthTime) < o.AppRetention
 	}
 	return !slices.ContainsFunc(held, func(h Held) bool {
-		// AuthTime may be an upstream's, and the host can move Used without the browser.
-		cookieSet := h.Secret.Issued
-		if !o.Keeper.HasStore() {
-			cookieSet = h.Used
-		}
 		servesUser := h.Subject == o.in.Subject && h.reason == rules.Good
-		return servesUser || !cookieSet.Before(o.in.AuthTime)
+		// AuthTime may be an upstream's, and the host can move Used without the browser.
+		return servesUser || !h.Secret.Issued.Before(o.in.AuthTime)
 	})
 }
 
@@ -110,9 +110,6 @@ func (o *oldSignIn) endedSince(h Held) bool {
 // sign-in must still not outlive its sign-out. So a session that exists gets a sign-out
 // cookie, and one that does not is never made.
 func (o *oldSignIn) open(ctx context.Context) (Held, error) {
-	if !o.Keeper.HasStore() {
-		return o.openWithoutStore(ctx)
-	}
 	holder, err := o.claim(ctx)
 	if err != nil {
 		return Held{}, err
@@ -145,14 +142,6 @@ func (o *oldSignIn) open(ctx context.Context) (Held, error) {
 		}
 	}
 	return o.join(ctx, s, !wasMade)
-}
-
-func (o *oldSignIn) openWithoutStore(ctx context.Context) (Held, error) {
-	if !o.mayStart {
-		return Held{}, keeper.ErrEnded
-	}
-	h, _, err := o.SignIn(ctx, o.browser, o.cookie, nil, o.in)
-	return h, err
 }
 
 // start makes the session, unless the old sign-in is closed meanwhile.
