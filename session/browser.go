@@ -94,6 +94,9 @@ func (m *Manager) withCookiesOf(w http.ResponseWriter, r *http.Request) *http.Re
 			r.Header.Add("Cookie", c.Name+"="+c.Value)
 		}
 	}
+	if lines := r.Header["Cookie"]; len(lines) > 1 {
+		r.Header.Set("Cookie", strings.Join(lines, "; ")) // Request.AddCookie keeps only one line.
+	}
 	return r
 }
 

@@ -68,9 +68,10 @@ func (g *Guard) TakeOver(ctx context.Context, b Browser, c Cookie, in SignIn, sa
 // endPreviousUser is for a browser whose user has changed, though the new one has to sign in
 // again. It leaves the cookie, since a late response would clear a newer one.
 func (o *oldSignIn) endPreviousUser(ctx context.Context, held []Held) error {
-	sameUser := func(s *record.Session) bool { return s.Subject == o.in.Subject }
-	others := slices.DeleteFunc(records(held), func(s *record.Session) bool { return !o.Owns(s) || sameUser(s) })
-	_, err := o.End(ctx, Ending{Reason: event.OtherUser, Spare: sameUser}, others...)
+	others := slices.DeleteFunc(records(held), func(s *record.Session) bool {
+		return !o.Owns(s) || s.Subject == o.in.Subject
+	})
+	_, err := o.End(ctx, Ending{Reason: event.OtherUser}, others...)
 	return err
 }
 
