@@ -4,9 +4,11 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/lanyard/lanyard/provider"
 	"github.com/lanyard/lanyard/session"
 	"github.com/lanyard/lanyard/session/claim"
 )
@@ -16,6 +18,9 @@ const (
 	role                     = "role"
 	note session.Key[string] = "note"
 )
+
+// roleFromOTP is the role that the step otp gives.
+const roleFromOTP = "member"
 
 // A content lists what a claim or a value may be. It has one entry unless a write's
 // fate is unknown.
@@ -34,10 +39,26 @@ func (c *content) set(done verdict, values ...string) {
 
 // checkContents holds that got has all that was put in s, and nothing else.
 func (m *machine) checkContents(s *sso, got *session.Session) {
-	if s.snapshot = got; s.unsure {
+	s.snapshot = got
+	m.compareContents(s, got)
+}
+
+func (m *machine) compareContents(s *sso, got *session.Session) {
+	s.latest = view{got, s.secrets}
+	if s.first.Session == nil {
+		s.first = s.latest
+	}
+	if s.unsure {
 		return
 	}
-	require.Equal(m.t, s.hasUpstream, len(got.Upstreams()) > 0, "whether the session has an upstream")
+	var upstreams []string
+	for _, up := range got.Upstreams() {
+		if !slices.Contains(upstreams, up.SID) {
+			upstreams = append(upstreams, up.SID)
+		}
+	}
+	require.ElementsMatch(m.t, s.upstreams, upstreams)
+	require.Equal(m.t, s.bound(), got.DeviceBound(), "whether the session is bound")
 	require.Contains(m.t, s.role, got.Claim(role).String())
 	value, err := note.Get(got)
 	if m.cookieOnly() {
@@ -55,7 +76,6 @@ func (m *machine) change() {
 	}
 	if s := m.drawSession(); s.snapshot != nil {
 		pick(m.t, "change", m.changeNote, m.setRole, m.extend, m.setUserRole)(s)
-		m.lookUp(s)
 	}
 }
 
@@ -69,7 +89,7 @@ func (m *machine) attempt(s *sso, what string, change func(context.Context) erro
 	}
 	m.expect(x, want, err == nil, what)
 	if err != nil {
-		require.ErrorIs(m.t, err, session.ErrNoSession)
+		m.checkWhy(s, answerOf(m.t, err))
 		return no
 	}
 	m.reach(what)
@@ -84,7 +104,6 @@ func (m *machine) extend(s *sso) {
 		s.mayTouch(m.now())
 	case no:
 	}
-	s.cookieLags = true
 }
 
 func (m *machine) changeNote(s *sso) {
@@ -98,7 +117,8 @@ func (m *machine) changeNote(s *sso) {
 		for _, value := range s.note {
 			after = append(after, value+text)
 		}
-		change = func(ctx context.Context) error { return note.Update(ctx, s.snapshot, func(v *string) { *v += text }) }
+		add := func(v *string) { *v += text }
+		change = func(ctx context.Context) error { return note.Update(ctx, s.snapshot, add) }
 	default:
 		after, change = []string{""}, func(ctx context.Context) error {
 			taken, err := note.Take(ctx, s.snapshot)
@@ -120,7 +140,7 @@ func (m *machine) drawRole() (string, claim.Set) {
 
 func (m *machine) setRole(s *sso) {
 	name, claims := m.drawRole()
-	s.giveRole(name, m.attempt(s, "SetClaims", func(ctx context.Context) error {
+	s.giveRole(name, m.now(), m.attempt(s, "SetClaims", func(ctx context.Context) error {
 		_, err := m.sessions.SetClaims(ctx, s.id, claims)
 		return err
 	}))
@@ -138,19 +158,43 @@ func (m *machine) setUserRole(of *sso) {
 	}
 	for _, s := range m.ssos {
 		if s.user == of.user {
-			s.giveRole(name, done)
+			s.giveRole(name, m.now(), done)
 		}
 	}
 }
 
-func (s *sso) giveRole(name string, done verdict) {
+func (s *sso) giveRole(name string, now time.Time, done verdict) {
 	s.role.set(done, name)
 	s.hadRole = s.hadRole || done != no && name != ""
+	if done != no {
+		s.roleMaybeSet = now
+	}
+	if done == yes {
+		s.roleSet = now
+	}
 }
 
-// holdsRole reports whether proof is the one without a provider, in which a new claim goes.
-func (s *sso) holdsRole(proof session.Proof) bool {
-	return s.hadRole && proof.Provider == "" && proof.At.Equal(s.authTime)
+// settleRole records the role after g, which does not undo what the host has changed since
+// its first step arrived.
+func (m *machine) settleRole(s *sso, g *progress, stepUp bool) {
+	given := ""
+	if _, ran := g.deeds[otp]; ran {
+		given = roleFromOTP
+	} else if stepUp {
+		return
+	}
+	began := g.firstArrival(m.now())
+	changed := either(s.roleSet.After(began), !s.roleMaybeSet.Before(began))
+	if changed == yes {
+		m.reach("SetClaims outlasted a sign-in")
+		s.hadRole = true
+	}
+	s.role.set(yes-changed, given)
+}
+
+// holdsRole reports whether proof is the one of got without a provider, in which a new claim goes.
+func (s *sso) holdsRole(proof session.Proof, got *session.Session) bool {
+	return s.hadRole && proof.Provider == "" && proof.At.Equal(got.AuthTime())
 }
 
 // renewSecret has the host draw a new secret, which changes nothing else.
@@ -161,7 +205,7 @@ func (m *machine) renewSecret() {
 
 func (m *machine) renewSecretOf(x *exchange, p policy, app string) {
 	defer m.respond(x)
-	t := m.ticketFor(x, p.slot(app))
+	t := m.ticketFor(x, p, app)
 	want := t.serves(p.Policy, m.now())
 	err := m.guards[p.ID].ForApp(app).RenewSecret(x.w, x.r)
 	m.t.Logf("%s renews its secret under %s for %s: %v", x.browser.name, p.ID, app, err)
@@ -180,5 +224,6 @@ func (m *machine) renewSecretOf(x *exchange, p policy, app string) {
 		require.True(m.t, x.setsSession(), "no new cookie")
 		t.supersedeTickets()
 		x.ticket = t.issue(t.proofs, m.now())
+		x.started = &tab{policy: &p, request: provider.Request{App: app}}
 	}
 }

@@ -1,6 +1,7 @@
 package modeltest
 
 import (
+	"context"
 	"net/http"
 	"slices"
 	"time"
@@ -10,31 +11,10 @@ import (
 	"github.com/lanyard/lanyard/session"
 )
 
-// A revocation is a call of RevokeAll.
-type revocation struct {
-	user string
-	at   time.Time
-	done verdict
-}
-
-// outdated says whether a step of g was done before its user's sessions were revoked.
-func (m *machine) outdated(g *progress) verdict {
-	v := known(g.predates(m.revokedBefore))
-	for _, r := range m.revocations {
-		for _, d := range g.deeds {
-			if d.user == r.user && d.at.Before(r.at) {
-				v = max(v, r.done)
-			} else if d.user == r.user && d.at.Equal(r.at) {
-				v = max(v, maybe) // the clock cannot tell which came first
-			}
-		}
-	}
-	return v
-}
-
 // end ends a session in the store. Its apps must be told if they are still known.
 func (m *machine) end(s *sso) {
-	if s.mayEnd(m.now()); s.remembersApps(m.now()) == yes {
+	s.mayEnd(m.now())
+	if s.remembersApps(m.now()) == yes {
 		s.knownUntil = s.mayHaveEnded.Add(appRetention)
 		m.owe(s)
 	}
@@ -49,7 +29,7 @@ func (m *machine) owe(s *sso) {
 
 // endTicket ends the session of t, even if t has been replaced: the response that
 // replaced it may never have arrived.
-func (m *machine) endTicket(t *ticket) {
+func (m *machine) endTicket(t *showing) {
 	if t.replaced && t.ended == no {
 		m.reach("superseded cookie ended its session")
 	}
@@ -71,13 +51,14 @@ func (m *machine) kin(s *sso) []*sso {
 
 func (m *machine) mayEndKin(s *sso, users ...string) {
 	for _, other := range m.kin(s) {
-		if slices.Contains(users, other.user) {
+		raced := other.created.Sub(s.created).Abs() < time.Minute
+		if slices.Contains(users, other.user) && (other.user == s.user || raced) {
 			other.mayEnd(m.now())
 		}
 	}
 }
 
-func (m *machine) mayEndTicket(t *ticket) {
+func (m *machine) mayEndTicket(t *showing) {
 	m.mayEndKin(t.sso, users...)
 	for app, sid := range t.sids {
 		m.mayTell[notice{app, t.user, sid}] = true
@@ -97,6 +78,9 @@ func (m *machine) signOutOf(b *browser) {
 		failed = x.w.Code >= http.StatusBadRequest
 	}
 	m.t.Logf("%s signs out (failed: %v)", b.name, failed)
+	for _, s := range m.endable(x) {
+		m.mayEndKin(s, users...)
+	}
 	if failed {
 		require.True(m.t, x.excuses(session.ErrStore), "sign-out failed on a healthy store")
 		for _, t := range m.tickets(x) {
@@ -106,7 +90,16 @@ func (m *machine) signOutOf(b *browser) {
 	}
 
 	for _, t := range m.tickets(x) {
+		m.checkCleared(x, t)
+	}
+	for _, t := range m.tickets(x) {
 		m.endTicket(t)
+	}
+	for _, s := range m.endable(x) {
+		if s.ended != yes {
+			m.reach("sign-out cookie ended its session")
+		}
+		m.end(s)
 	}
 	if !m.cookieOnly() && x.mishap == none && !b.copied {
 		for _, s := range b.reachable {
@@ -117,12 +110,30 @@ func (m *machine) signOutOf(b *browser) {
 		}
 	}
 	b.reachable = nil
-	response := m.label(x)
-	for name, c := range x.sent {
-		if set, ok := response[name]; c.ticket.opens(m.now()) == yes && !m.retired(c) {
-			require.True(m.t, ok && set.value == "", "sign-out left a session cookie")
+}
+
+// checkCleared holds that the response deletes the cookie of t, if the store was healthy.
+func (m *machine) checkCleared(x *exchange, t *showing) {
+	if t.opens(m.now()) != yes || x.trouble.failed {
+		return
+	}
+	for _, set := range x.setCookies() {
+		if x.sent[set.Name].ticket == t.ticket && set.MaxAge < 0 {
+			return
 		}
 	}
+	require.Fail(m.t, "the cookie of an ended session is left")
+}
+
+// endable returns the sessions whose sign-out cookies x carries.
+func (m *machine) endable(x *exchange) []*sso {
+	var all []*sso
+	for _, c := range m.readable(x) {
+		if c.ends != nil {
+			all = append(all, c.ends)
+		}
+	}
+	return all
 }
 
 func (m *machine) revoke() {
@@ -147,34 +158,30 @@ func (m *machine) revoke() {
 		require.True(m.t, (&exchange{trouble: trouble}).excuses(err), "revoking: %v", err)
 		done = maybe
 	}
-	for _, b := range m.browsers {
-		// The browser's own session may end, and leave behind one that is spared or awaits a retry.
-		b.reachable = slices.DeleteFunc(b.reachable, func(r *sso) bool { return err != nil || which == "all but" && r == s })
-	}
+	m.cutOff(func(r *sso) bool { return err != nil || which == "all but" && r == s })
 	switch {
 	case which == "all":
 		m.revoked(user, "", done)
 	case which == "all but":
 		m.revoked(user, s.id, done)
-	case s.user == user && s.ended != yes:
+	case s.user == user && s.ended != yes && s.id != stray:
 		m.mayEndKin(s, user)
 		m.endIf(done, s)
 	}
 	m.readInbox()
 }
 
-// revokeEverybody moves Config.RevokedBefore. A session's apps are told when its browser next comes.
-func (m *machine) revokeEverybody() {
-	b, tb := m.drawBrowser(), m.drawTab()
-	m.signInWith(b, tb)
-	m.advance(time.Second)
-	m.t.Logf("all earlier sign-ins are revoked")
-	m.setRevokedBefore(m.now())
+func (m *machine) revokeAll(user string) {
+	m.t.Logf("%s revokes all", user)
+	require.NoError(m.t, m.sessions.RevokeAll(context.Background(), user))
+	m.revoked(user, "", yes)
+}
+
+// cutOff records that a browser's own session may have ended, and left behind a linked one
+// that is spared or awaits a retry.
+func (m *machine) cutOff(leftBehind func(*sso) bool) {
 	for _, b := range m.browsers {
-		b.reachable = nil
-	}
-	if !oneIn(m.t, 3, "stays away") {
-		m.visitAs(b, *tb.policy, tb.request.App)
+		b.reachable = slices.DeleteFunc(b.reachable, leftBehind)
 	}
 }
 
@@ -207,6 +214,7 @@ func (m *machine) readInbox() (count int) {
 		m.told[n] = true
 		s := m.signedIn[n]
 		switch {
+		case m.endedSIDs[n.sid] != no: // Its session may go on.
 		case m.cookieOnly():
 			require.True(m.t, m.mayTell[n], "told of a session that has not ended")
 		case s != nil: // else its sign-in failed after the write, and the app never got the sid

@@ -3,6 +3,7 @@ package modeltest
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net/http"
 	"net/http/httptest"
 	"strings"
@@ -36,14 +37,17 @@ type exchange struct {
 	r       *http.Request
 	w       *httptest.ResponseRecorder
 
-	renewals   int64  // the server's count before the request
-	revocation func() // tells the model of the interruption
+	arrived      time.Time
+	tally        tally  // the server's before the request
+	interruption func() // tells the model of the interruption
 
+	checking  func() // what happens while the host checks a step
 	meanwhile func() // what happens while a slow handler runs
 	wasToSet  bool   // a session cookie, before the handler ran
 
 	response jar
 	resumed  *progress // what the request carried
+	started  *tab      // for which it has started a session or given it a new secret
 
 	// What the cookies that the response sets are worth.
 	ticket   *ticket
@@ -61,40 +65,57 @@ func (m *machine) drawMishap() mishap {
 }
 
 func (m *machine) request(b *browser, what mishap) *exchange {
-	now := m.now()
-	b.drop(func(c crumb) bool { return !c.expires.IsZero() && !now.Before(c.expires) })
-	x := &exchange{browser: b, mishap: what, sent: b.cookies, trouble: &trouble{}, renewals: m.renewals.Load()}
+	b.drop(func(c crumb) bool { return c.expired(m.now()) })
+	if len(b.bindings) > 0 && !oneIn(m.t, 12, "no refresh") {
+		m.refreshSecondCookies(b)
+	}
+	sent, trouble := b.cookies, &trouble{}
 	switch {
 	case what == oldCookies && len(b.earlier) > 0:
-		x.sent = pick(m.t, "cookies", b.earlier...)
+		sent = pick(m.t, "cookies", b.earlier...)
 	case what == storeFails:
-		x.trouble = m.drawFailure()
+		trouble = m.drawFailure()
 	case what == revokedMidst:
+		trouble = m.drawMoment()
+	}
+	x := m.newExchange(b, sent, trouble)
+	x.mishap = what
+	if what == revokedMidst {
 		m.planRevocation(x)
 	}
-	x.w = httptest.NewRecorder()
-	x.r = httptest.NewRequestWithContext(x.trouble.context(), http.MethodPost, origin, nil)
-	x.r.Header.Set("Sec-Fetch-Site", "same-origin")
-	x.sent.addTo(x.r)
-
-	for _, t := range m.tickets(x) {
-		if t.shown.IsZero() {
-			t.shown = now
-		}
-		if t.stolen(now) != no {
-			m.mayEndKin(t.sso, t.user)
-		}
-		if t.revoked() != no {
-			t.mayEnd(now)
-		}
-		if t.ended != yes && t.remembersApps(now) != yes {
-			b.reachable = nil // as they would be, had they all joined this session
-		}
-	}
+	m.mayTakeEffect(x)
 	if what != none {
 		m.t.Logf("  (%s: %s)", b.name, what)
 	}
 	return x
+}
+
+func (m *machine) newExchange(b *browser, sent jar, t *trouble) *exchange {
+	x := &exchange{browser: b, sent: sent, trouble: t, arrived: m.now(), tally: m.events.read()}
+	x.w = httptest.NewRecorder()
+	x.r = httptest.NewRequestWithContext(t.context(), http.MethodPost, origin, nil)
+	x.r.Header.Set("Sec-Fetch-Site", "same-origin")
+	sent.addTo(x.r)
+	return x
+}
+
+// mayTakeEffect records what merely showing the cookies of x can do.
+func (m *machine) mayTakeEffect(x *exchange) {
+	now := m.now()
+	for _, t := range m.tickets(x) {
+		if t.shown.IsZero() {
+			t.shown = now
+		}
+		if t.stolen(x.arrived) != no {
+			m.mayEndKin(t.sso, t.user)
+		}
+		if t.revoked(now) != no {
+			t.mayEnd(now)
+		}
+		if t.ended != yes && min(t.remembersApps(now), yes-t.revoked(now)) != yes {
+			x.browser.reachable = nil // as they would be, had they all joined this session
+		}
+	}
 }
 
 func (m *machine) drawMoment() *trouble {
@@ -121,9 +142,8 @@ func (m *machine) drawFailure() *trouble {
 
 func (m *machine) planRevocation(x *exchange) {
 	user := m.drawUser()
-	x.trouble = m.drawMoment()
-	x.trouble.interrupt = func() { assert.NoError(m.t, m.peer.RevokeAll(context.Background(), user)) }
-	x.revocation = func() {
+	x.trouble.interrupt = func() { assert.NoError(m.t, m.peer.sessions.RevokeAll(context.Background(), user)) }
+	x.interruption = func() {
 		m.t.Logf("  (all of %s revoked before %v)", user, x.trouble)
 		m.reach("revoked in the midst of a request")
 		spared := ""
@@ -147,37 +167,24 @@ func (m *machine) expect(x *exchange, want verdict, happened bool, what string) 
 	if x.trouble.interrupted {
 		want = min(want, maybe)
 	}
-	require.True(m.t, want.allows(happened), "%s: %v, but the model says %v", what, happened, want)
+	m.hold(want, happened, what)
+}
+
+func (m *machine) hold(want verdict, happened bool, what string) {
+	if !want.allows(happened) {
+		require.Fail(m.t, fmt.Sprintf("%s: %v, but the model says %v", what, happened, want))
+	}
 }
 
 // readable returns the cookies of x whose key is still in the ring.
 func (m *machine) readable(x *exchange) []crumb {
 	var crumbs []crumb
 	for _, name := range x.sent.names() {
-		if c := x.sent[name]; !m.retired(c) {
+		if c := x.sent[name]; !m.retired(c.key) {
 			crumbs = append(crumbs, c)
 		}
 	}
 	return crumbs
-}
-
-func (m *machine) tickets(x *exchange) []*ticket {
-	var tickets []*ticket
-	for _, c := range m.readable(x) {
-		if c.ticket != nil {
-			tickets = append(tickets, c.ticket)
-		}
-	}
-	return tickets
-}
-
-func (m *machine) ticketFor(x *exchange, s slot) *ticket {
-	for _, t := range m.tickets(x) {
-		if t.slot == s {
-			return t
-		}
-	}
-	return nil
 }
 
 func (x *exchange) setCookies() []*http.Cookie {
@@ -202,7 +209,7 @@ func (m *machine) respond(x *exchange) {
 		return
 	}
 	if x.trouble.interrupted {
-		x.revocation()
+		x.interruption()
 	}
 	if x.trouble.failed && x.trouble.wrote {
 		m.reach("store failed after a write")
@@ -211,18 +218,31 @@ func (m *machine) respond(x *exchange) {
 	x.response = m.label(x)
 	if x.mishap != none {
 		b.reachable = nil
-		for _, t := range append(m.tickets(x), x.ticket) {
-			if t != nil {
-				t.cookieLags = true
-			}
+		for _, t := range m.tickets(x) {
+			t.cookieLags = true
 		}
+		if x.ticket != nil {
+			x.ticket.cookieLags = true
+		}
+	}
+	if x.started != nil && !x.trouble.interrupted {
+		m.checkNextRequest(x)
 	}
 	if x.mishap == lateResponse {
 		b.late = append(b.late, x.response)
 	} else if x.mishap != lostResponse {
 		b.receive(x.response)
+		m.hearOffer(x)
 	}
 	m.readInbox()
+}
+
+func (m *machine) crumbOf(set *http.Cookie) crumb {
+	c := crumb{value: set.Value, issued: m.now(), key: m.rotations}
+	if set.MaxAge > 0 {
+		c.expires = m.now().Add(time.Duration(set.MaxAge) * time.Second)
+	}
+	return c
 }
 
 // label pairs the response's cookies with what they are worth.
@@ -230,19 +250,19 @@ func (m *machine) label(x *exchange) jar {
 	response := jar{}
 	for _, set := range x.setCookies() {
 		require.NotContains(m.t, response, set.Name, "a cookie is set twice")
-		c := crumb{value: set.Value, key: m.rotations}
-		if set.MaxAge > 0 {
-			c.expires = m.now().Add(time.Duration(set.MaxAge) * time.Second)
-		}
+		c := m.crumbOf(set)
 		switch {
 		case set.MaxAge < 0:
-			c.value, c.ticket = "", x.sent[set.Name].ticket
+			c.value = ""
 		case isSessionCookie(set.Name):
 			require.NotNil(m.t, x.ticket, "a request that was not let in got a session cookie")
 			c.ticket = x.ticket
 			if x.meanwhile == nil { // Else its Max-Age is from when the handler began.
 				m.checkPersistence(c)
 			}
+		case strings.Contains(set.Name, ".logout-session."):
+			require.NotNil(m.t, x.ticket, "a request that started no session got a sign-out cookie")
+			c.ends = x.ticket.sso
 		case strings.Contains(set.Name, ".tx"):
 			c.progress = x.progress
 		}

@@ -2,42 +2,10 @@ package modeltest
 
 import (
 	"slices"
-	"sync"
 	"time"
 
 	"github.com/lanyard/lanyard/session"
 )
-
-// settings are what the server is configured with today.
-type settings struct {
-	policies      []policy
-	revokedBefore time.Time
-	// mu guards revokedBefore against the timers of streams, which read it.
-	mu sync.Mutex
-}
-
-func (c *settings) setRevokedBefore(t time.Time) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.revokedBefore = t
-}
-
-func (c *settings) readRevokedBefore() time.Time {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return c.revokedBefore
-}
-
-func (c *settings) shortestLifetime() time.Duration {
-	shortest := c.policies[0].Lifetime
-	for _, p := range c.policies {
-		shortest = min(shortest, p.Lifetime)
-	}
-	return shortest
-}
-
-// mergedWrites is the time by which the recorded last use may lag.
-func (c *settings) mergedWrites() time.Duration { return min(time.Minute, c.shortestLifetime()/20) }
 
 // A pause is a time for which the user was idle since the last real sign-in.
 type pause struct {

@@ -53,10 +53,12 @@ func (m *machine) answerLate() {
 
 // goOn does one of the things that a late response must not undo.
 func (m *machine) goOn(b *browser, p *policy, app string) {
-	switch pick(m.t, "meanwhile", "browse", "sign in again", "sign in", "sign out", "new secret", "visit", "come back tomorrow") {
+	things := []string{"browse", "sign in again", "sign in", "sign out", "new secret", "visit", "come back tomorrow"}
+	switch pick(m.t, "meanwhile", things...) {
 	case "sign in again":
 		tb := m.drawTabFor(p)
-		tb.request.App, tb.request.Fresh = app, true
+		tb.request.App = app
+		tb.demandFresh()
 		m.signInWith(b, tb)
 	case "sign in":
 		m.signInWith(b, m.drawTab())
@@ -79,7 +81,7 @@ func (m *machine) goOn(b *browser, p *policy, app string) {
 
 // linger is the rest of a slow handler that t let in. It checks its request again as a
 // stream would, which is no theft however the cookie has been renewed since.
-func (m *machine) linger(x *exchange, r *http.Request, t *ticket, p policy, app string) {
+func (m *machine) linger(x *exchange, r *http.Request, t *showing, p policy, app string) {
 	m.t.Logf("  (its handler is slow)")
 	x.meanwhile()
 	_, err := m.guards[p.ID].ForApp(app).Load(r)

@@ -18,7 +18,7 @@ import (
 
 func TestMain(m *testing.M) {
 	// Defaults, which the command line overrides.
-	for name, value := range map[string]string{"seed": "1", "checks": "50", "steps": "50", "nofailfile": "true"} {
+	for name, value := range map[string]string{"seed": "1", "checks": "120", "steps": "50", "nofailfile": "true"} {
 		if err := flag.Set("rapid."+name, value); err != nil {
 			panic(err)
 		}
@@ -31,15 +31,24 @@ var (
 	reachedInBothModes = []string{
 		"silent sign-in", "step-up", "change of user", "dead end", "interaction needed",
 		"let in", "expired", "app told", "tabs finished together", "evicted", "a step named another user",
-		"late response", "refused by RevokedBefore",
+		"late response", "refused by RevokedBefore", "scheduled line withdrawn", "line scheduled after one had come",
+		"credential revoked while it was checked", "Start refused a void credential",
+		"password reset", "reset ended an earlier sid", "ended by its upstream", "taken over", "old sign-in refused",
 	}
 	reachedWithStore = []string{
-		"renewal", "theft", "store failed after a write", "revoked in the midst of a request", "app told by the worker",
-		"ended session refused", "superseded cookie refused", "superseded cookie ended its session",
-		"revoked proof refused", "sign-out reached a racing tab's session", "signed in with a superseded cookie",
-		"slow response left its cookie out", "slow request outlived its cookie", "stream closed at expiry", "stream closed at the end",
-		"ended session looked up", "expired token stayed dead", "Extend", "SetClaims", "change of a value", "RenewSecret",
-		"refused for an earlier pause", "taken over", "old sign-in refused",
+		"renewal", "theft", "store failed after a write", "revoked in the midst of a request",
+		"app told by the worker", "ended session refused", "superseded cookie refused",
+		"superseded cookie ended its session", "revoked proof refused",
+		"sign-out reached a racing tab's session", "signed in with a superseded cookie",
+		"slow response left its cookie out", "slow request outlived its cookie",
+		"stream closed at expiry", "stream closed at the end", "old snapshot refused",
+		"ended session looked up", "expired token stayed dead",
+		"token refused by RevokedBefore", "offline token revoked",
+		"Extend", "renewed at first sight", "SetClaims", "SetClaims outlasted a sign-in", "RenewSecret",
+		"change of a value", "values inherited", "refused for an earlier pause", "served without its roll",
+		"sign-out cookie ended its session", "evicted by MaxPerUser", "sign-ins raced under MaxPerUser",
+		"old sign-in opened its session again", "old sign-in evicted no newer one",
+		"key registered", "binding inherited", "refused on another device", "unbound session refused without a cookie",
 	}
 )
 
@@ -59,7 +68,8 @@ func TestHistories(t *testing.T) {
 		})
 	})
 
-	t.Logf("%d steps from seed %v; with a store, and cookie-only:", withStore["steps"]+cookieOnly["steps"], flag.Lookup("rapid.seed").Value)
+	steps := withStore["steps"] + cookieOnly["steps"]
+	t.Logf("%d steps from seed %v; with a store, and cookie-only:", steps, flag.Lookup("rapid.seed").Value)
 	for _, name := range slices.Sorted(maps.Keys(withStore)) {
 		t.Logf("%8d %8d %s", withStore[name], cookieOnly[name], name)
 	}
@@ -84,6 +94,7 @@ type machine struct {
 	mishapOdds int
 	rotations  int
 	turn       int
+	signIns    int
 
 	ssos        []*sso // with a store
 	revocations []revocation
@@ -93,12 +104,13 @@ type machine struct {
 	mayTell     map[notice]bool // in cookie-only mode
 	mustTell    map[notice]bool
 	told        map[notice]bool
+	endedSIDs   map[string]verdict // by a reset that their session has outlived
 }
 
 func newMachine(t *rapid.T, cookieOnly bool, reached map[string]int) *machine {
 	m := &machine{
 		t: t, reached: reached, mishapOdds: pick(t, "mishap odds", 12, 4, 40),
-		browsers: []*browser{{name: "laptop", cookies: jar{}}, {name: "phone", cookies: jar{}}},
+		browsers: []*browser{newBrowser("laptop"), newBrowser("phone")}, endedSIDs: map[string]verdict{},
 		signedIn: map[notice]*sso{}, mayTell: map[notice]bool{}, mustTell: map[notice]bool{}, told: map[notice]bool{},
 	}
 	m.clock.Store(time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC).Unix())
@@ -106,15 +118,19 @@ func newMachine(t *rapid.T, cookieOnly bool, reached map[string]int) *machine {
 	m.maxPerBrowser = pick(t, "sessions per browser", 16, 1, 2)
 	if !cookieOnly {
 		m.store = troubledStore{session.NewMemoryStore(m.now)}
+		m.maxPerUser = pick(t, "sessions per user", 0, 0, 1, 2, 0, 3)
+		m.binds = oneIn(t, 3, "binds sessions")
+		m.offlineTokens = pick(t, "offline tokens", 30*day, 0, 2*day)
 	}
 	for i := range pick(t, "policies", 2, 3, 1, 4) {
-		m.policies = append(m.policies, drawPolicy(t, fmt.Sprint("p", i)))
+		m.policies = append(m.policies, drawPolicy(t, fmt.Sprint("p", i), m.binds))
 	}
 	if len(m.policies) > 1 && oneIn(t, 2, "a lenient and a strict policy share a session") {
 		m.policies[0].makeRolling(pick(t, "lenient", day, 7*day))
 		m.policies[1].makeRolling(pick(t, "strict", 15*time.Minute, 5*time.Minute))
 	}
-	t.Logf("%v, %d sessions per browser, cookie-only: %v", m.policies, m.maxPerBrowser, cookieOnly)
+	t.Logf("%v, %d sessions per browser and %d per user, cookie-only: %v, binds: %v",
+		m.policies, m.maxPerBrowser, m.maxPerUser, cookieOnly, m.binds)
 	m.start(t)
 	return m
 }
@@ -133,13 +149,22 @@ func (m *machine) drawBrowser() *browser {
 // actions lists the common ones several times. Rapid favours the first names.
 func (m *machine) actions() map[string]func(*rapid.T) {
 	list := []func(){
-		m.signIn, m.visit, m.wait, m.answerLate, m.finishTogether, m.signIn, m.visit, m.signIn, m.openTab, m.continueTab, m.continueTab,
-		m.comeBackTomorrow, m.comeBackTomorrow, m.signOutOfBrowser, m.startDirectly, m.copyCookies, m.deliverLate,
-		m.closeBrowser, m.restart, m.useOldCookies, m.keepBusy, m.idleThenBrowse, m.takeOver, m.revokeEverybody,
+		m.signIn, m.visit, m.wait, m.answerLate, m.finishTogether, m.signIn, m.visit, m.signIn,
+		m.openTab, m.continueTab, m.continueTab, m.comeBackTomorrow, m.comeBackTomorrow, m.signOutOfBrowser,
+		m.startDirectly, m.copyCookies, m.deliverLate, m.closeBrowser, m.restart, m.useOldCookies, m.keepBusy,
+		m.idleThenBrowse, m.takeOver, m.revokeEverybody, m.resetPassword, m.signOutUpstream,
+		m.signInSlowly, m.signInSlowly, m.startSlowly, m.signInEverywhere,
 	}
 	if !m.cookieOnly() {
-		list = append(list, m.revoke, m.revokeDuringSignIn, m.disturbVisit, m.replaySignIn, m.audit, m.takeAppDown, m.catchUp,
-			m.change, m.change, m.renewSecret, m.signInAfterExpiry)
+		list = append(list, m.revoke, m.revokeDuringSignIn, m.disturbVisit, m.replaySignIn, m.takeAppDown, m.catchUp,
+			m.change, m.change, m.renewSecret, m.signInAfterExpiry, m.extendWhileAway, m.clickTwice,
+			m.overtakeNewUser, m.failToWrite)
+	}
+	if m.maxPerUser > 0 {
+		list = append(list, m.raceAtLimit)
+	}
+	if m.binds {
+		list = append(list, m.registerLate, m.copyBoundSession)
 	}
 	actions := map[string]func(*rapid.T){}
 	for i, action := range list {
@@ -150,6 +175,7 @@ func (m *machine) actions() map[string]func(*rapid.T) {
 			m.advance(pick(t, "tick", time.Second, 0))
 			action()
 			m.checkStreams()
+			m.askInEveryWay()
 		}
 	}
 	return actions

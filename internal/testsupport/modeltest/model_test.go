@@ -28,6 +28,16 @@ func known(fact bool) verdict {
 	return no
 }
 
+// either is yes if a thing is certain, and maybe if it is only possible.
+func either(certain, possible bool) verdict { return max(known(certain), min(known(possible), maybe)) }
+
+func sooner(a, b time.Time) time.Time {
+	if b.Before(a) {
+		return b
+	}
+	return a
+}
+
 // before says whether now precedes a deadline that lies between earliest and latest.
 func before(now, earliest, latest time.Time) verdict {
 	switch {
@@ -57,22 +67,33 @@ type sso struct {
 	// knownUntil is set once it has surely left a tombstone.
 	mayHaveEnded, knownUntil time.Time
 	unsure                   bool // a write of unknown fate may have changed it
+	// pronounced is set once some call has said that it has ended.
+	pronounced bool
 
 	created, authTime time.Time
-	usedFrom, usedTo  time.Time // bounds of the recorded last use
-	pauses            []pause
-	passed            []session.Policy
-	remembered        bool
-	federated         bool
-	hasUpstream       bool // from this sign-in or an earlier one
-	tickets           []*ticket
-	replaces          *sso // whose latest cookie a racing tab may have received
-	cookieLags        bool // the browser may have missed a longer Max-Age
+	// oldest is the earliest of authTime and its proofs, and oldestEver the earliest that it may have had.
+	oldest, oldestEver time.Time
+	rank               time.Time // of its last sign-in, under MaxPerUser
+	usedFrom, usedTo   time.Time // bounds of the recorded last use
+	pauses             []pause
+	passed             []session.Policy
+	remembered         bool
+	federated          bool
+	upstreams          []string   // their sids, from this sign-in or an earlier one
+	bindings           []*binding // it has one of these, if any
+	secrets            int        // how often its cookies were superseded
+	tickets            []*ticket
+	replaces           *sso // whose latest cookie a racing tab may have received
+	disownedAt         time.Time
+	cookieLags         bool // the browser may have missed a longer Max-Age
 
 	role, note content
 	hadRole    bool
-	tokens     []*token
-	snapshot   *session.Session // the last that the host has seen
+	// The host last changed the role at roleSet, and perhaps as late as roleMaybeSet.
+	roleSet, roleMaybeSet time.Time
+	tokens                []*token
+	snapshot              *session.Session // the last that a request has seen
+	first, latest         view             // of all that the host has seen
 }
 
 // A ticket is what the value of a session cookie is worth. Its proofs never change.
@@ -82,13 +103,17 @@ type ticket struct {
 	replaced bool                 // by a sign-in or a step-up
 	disowned verdict              // by a sign-in with an older cookie
 
-	issued      time.Time
-	shown, used time.Time // when it was first sent, and first let a request in
+	issued, sent time.Time // when it first and last went to a browser
+	shown, used  time.Time // when it was first sent, and first let a request in
+	// calledEnded has the values of its cookies that some call has refused as ended. After a
+	// write of unknown fate, one of them may be a renewal that the model does not know.
+	calledEnded map[string]bool
 	renewal     *ticket
+	renewed     bool // whether it is the renewal of another
 }
 
 func (s *sso) issue(proofs map[string]time.Time, now time.Time) *ticket {
-	t := &ticket{sso: s, proofs: proofs, issued: now}
+	t := &ticket{sso: s, proofs: proofs, issued: now, sent: now, calledEnded: map[string]bool{}}
 	s.tickets = append(s.tickets, t)
 	return t
 }
@@ -100,6 +125,7 @@ func (s *sso) copy() *sso {
 }
 
 func (s *sso) supersedeTickets() {
+	s.secrets++
 	for _, earlier := range s.tickets {
 		earlier.replaced = true
 	}
@@ -111,13 +137,8 @@ func (s *sso) mayEnd(now time.Time) {
 	}
 }
 
-// revoked says whether Config.RevokedBefore has ended s, though its record may not say so yet.
-func (s *sso) revoked() verdict {
-	if s.unsure && !s.today.revokedBefore.IsZero() {
-		return maybe
-	}
-	return known(s.authTime.Before(s.today.revokedBefore))
-}
+// over says whether s has ended for good, in any way.
+func (s *sso) over(now time.Time) verdict { return max(s.ended, s.revoked(now), known(s.pronounced)) }
 
 // mayPass records that the terms of p may be the session's own from now on.
 func (s *sso) mayPass(p session.Policy) {
@@ -199,64 +220,42 @@ func (s *sso) remembersApps(now time.Time) verdict {
 	return known.lasts(now, appRetention)
 }
 
-// opens says whether t still stands for its session, though that may have expired.
-func (t *ticket) opens(now time.Time) verdict {
-	if t == nil || t.replaced {
-		return no
-	}
-	return min(yes-t.stolen(now), yes-t.revoked(), t.lasts(now, appRetention))
-}
-
-// serves says whether t lets its holder pass p, steps aside.
-func (t *ticket) serves(p session.Policy, now time.Time) verdict {
-	if t == nil {
-		return no
-	}
-	return min(t.opens(now), t.meets(p, now))
-}
-
 // continues says whether a long request that t let in may go on. A renewal leaves it alone.
 func (t *ticket) continues(p session.Policy, now time.Time) verdict {
 	return min(known(!t.replaced), t.meets(p, now))
 }
 
-// meets says whether s lasts and p's own settings hold too.
-func (s *sso) meets(p session.Policy, now time.Time) verdict {
+// inTime says whether s lasts, also by p's own settings.
+func (s *sso) inTime(p session.Policy, now time.Time) verdict {
 	accepts := min(before(now, s.deadline(p, s.usedFrom), s.deadline(p, s.usedTo)), s.neverIdled(p))
-	return min(s.lasts(now, 0), yes-s.revoked(), accepts)
+	return min(s.lasts(now, 0), yes-s.over(now), accepts)
+}
+
+// meets says whether p would accept s.
+func (s *sso) meets(p session.Policy, now time.Time) verdict {
+	return min(s.inTime(p, now), s.boundFor(p, now))
 }
 
 // live says whether one of today's policies would accept s.
-func (s *sso) live(now time.Time) verdict {
-	if s.unsure && s.ended != yes {
-		return maybe // A sign-in that failed may have extended it.
+func (s *sso) live(now time.Time) verdict { return s.underAny(now, s.meets) }
+
+// unexpired says whether s would be live if no policy demanded a binding.
+func (s *sso) unexpired(now time.Time) verdict { return s.underAny(now, s.inTime) }
+
+func (s *sso) underAny(now time.Time, judge func(session.Policy, time.Time) verdict) verdict {
+	if s.unsure {
+		return min(maybe, yes-s.over(now)) // A sign-in that failed may have extended it.
 	}
 	v := no
-	for _, p := range s.today.policies {
-		if p.slot(s.slot.owner) == s.slot {
-			v = max(v, s.meets(p.Policy, now))
-		}
+	for _, p := range s.policies() {
+		v = max(v, judge(p.Policy, now))
 	}
 	return v
 }
 
-// proves says whether t holds a proof of s. Its age may be judged at any time from
-// since to now.
-func (t *ticket) proves(s stage, since, now time.Time) verdict {
-	v := no
-	if t == nil {
-		return v
-	}
-	for _, step := range s.steps {
-		if at, ok := t.proofs[step]; ok && s.maxAge == 0 {
-			v = yes
-		} else if ok {
-			v = max(v, younger(at, s.maxAge, since, now))
-		}
-	}
-	return v
-}
-
-func younger(at time.Time, age time.Duration, since, now time.Time) verdict {
-	return before(now, at.Add(age), at.Add(age+now.Sub(since)))
+// policies returns those of today that share s.
+func (s *sso) policies() []policy {
+	return slices.DeleteFunc(slices.Clone(s.today.policies), func(p policy) bool {
+		return p.slot(s.slot.owner) != s.slot
+	})
 }

@@ -2,6 +2,7 @@ package modeltest
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -19,13 +20,19 @@ var (
 	apps  = []string{"shop", "mail", "wiki"}
 )
 
-// The steps. Each but captcha has a provider of the same name.
+// The steps. Each that keeps a proof has a provider of the same name.
 const (
-	password = "password"
-	idp      = "idp"
-	otp      = "otp"
-	captcha  = "captcha"
+	password    = "password"
+	idp         = "idp"
+	recovery    = "recovery" // "forgot password" in place of the password
+	otp         = "otp"
+	captcha     = "captcha"
+	newPassword = "new-password"
 )
+
+func keepsProof(step string) bool { return step != captcha && step != newPassword }
+
+func resetsPassword(step string) bool { return step == recovery || step == newPassword }
 
 // A stage is met by any one of its steps.
 type stage struct {
@@ -39,10 +46,13 @@ var (
 	mfa       = stage{steps: []string{otp}}
 	recentMFA = stage{steps: []string{otp}, maxAge: 10 * time.Minute}
 	everyTime = stage{steps: []string{captcha}}
+	forgot    = stage{steps: []string{password, recovery}}
+	change    = stage{steps: []string{newPassword}}
 
 	flows = [][]stage{
 		{local}, {local, mfa}, {choice}, {choice, mfa},
 		{local, recentMFA}, {local, everyTime}, {choice, mfa, everyTime},
+		{forgot}, {forgot, mfa}, {choice, change},
 	}
 )
 
@@ -63,7 +73,13 @@ func (p policy) slot(app string) slot {
 }
 
 func (p policy) String() string {
-	return fmt.Sprintf("%s(%v %v %v max=%v kmsi=%+v %v)", p.ID, p.Scope, p.Expiry, p.Lifetime, p.MaxLifetime, p.KMSI, p.stages)
+	return fmt.Sprintf("%s(%v %v %v max=%v kmsi=%+v reset=%v bound=%v %v)", p.ID, p.Scope, p.Expiry, p.Lifetime,
+		p.MaxLifetime, p.KMSI, p.Purpose == kmsi.PasswordReset, p.RequireDeviceBinding, p.stages)
+}
+
+func (p policy) canReset() bool {
+	resets := func(s stage) bool { return slices.ContainsFunc(s.steps, resetsPassword) }
+	return slices.ContainsFunc(p.stages, resets) || p.Purpose == kmsi.PasswordReset
 }
 
 func (s stage) id() string { return strings.Join(s.steps, "-or-") }
@@ -73,16 +89,21 @@ func (s stage) String() string { return fmt.Sprint(s.id(), "/", s.maxAge) }
 // flow returns p in Lanyard's terms.
 func (p policy) flow() provider.Config {
 	providers := map[string]provider.Provider{
-		password: provider.Default(password, "sub"),
-		idp:      provider.ExternalLogin(idp, "sub"),
-		otp:      provider.Default(otp),
-		captcha:  provider.Noop(),
+		password:    provider.Default(password, "sub"),
+		idp:         provider.ExternalLogin(idp, "sub"),
+		recovery:    provider.Default(recovery, "sub"),
+		otp:         provider.Default(otp, role),
+		newPassword: provider.Noop(),
+		captcha:     provider.Noop(),
 	}
 	config := provider.Config{Policy: p.Policy}
 	for _, s := range p.stages {
 		var options []provider.Step
 		for _, id := range s.steps {
-			options = append(options, provider.Step{ID: id, Provider: providers[id], Outputs: []string{"sub"}, MaxAge: s.maxAge})
+			options = append(options, provider.Step{
+				ID: id, Provider: providers[id], Outputs: []string{"sub", role},
+				MaxAge: s.maxAge, ResetsPassword: resetsPassword(id),
+			})
 		}
 		step := options[0]
 		if len(options) > 1 {
@@ -103,11 +124,15 @@ func oneIn(t *rapid.T, n int, label string) bool {
 	return rapid.IntRange(0, 9999).Draw(t, label)%n == n-1
 }
 
-func drawPolicy(t *rapid.T, id string) policy {
+func drawPolicy(t *rapid.T, id string, binds bool) policy {
 	p := policy{stages: pick(t, "flow", flows...)}
 	p.ID = id
-	p.Scope = pick(t, "scope", session.Tenant, session.Tenant, session.Application, session.PerPolicy, session.Suppressed)
-	p.drawSettings(t)
+	p.Scope = pick(t, "scope",
+		session.Tenant, session.Tenant, session.Application, session.PerPolicy, session.Suppressed)
+	if oneIn(t, 8, "for resets") {
+		p.Purpose = kmsi.PasswordReset
+	}
+	p.drawSettings(t, binds)
 	return p
 }
 
@@ -120,14 +145,15 @@ func (p *policy) makeRolling(lifetime time.Duration) {
 	p.setLifetime(lifetime)
 }
 
-func (p *policy) drawSettings(t *rapid.T) {
+func (p *policy) drawSettings(t *rapid.T, binds bool) {
+	p.RequireDeviceBinding = binds && oneIn(t, 2, "demands a binding")
 	p.Expiry = pick(t, "expiry", session.Rolling, session.Absolute)
 	p.setLifetime(pick(t, "lifetime", day, 15*time.Minute, time.Hour, 5*time.Minute, 7*day))
 	p.MaxLifetime, p.KMSI = 0, kmsi.Setting{}
 	if p.Expiry == session.Rolling && oneIn(t, 4, "capped") {
 		p.MaxLifetime = 2 * p.Lifetime
 	}
-	if p.Scope != session.Suppressed {
+	if p.Scope != session.Suppressed && p.Purpose != kmsi.PasswordReset {
 		p.KMSI = pick(t, "kmsi", kmsi.Days(30), kmsi.Setting{}, kmsi.Days(2),
 			kmsi.Setting{Days: 30, AllowFederated: true}, kmsi.Setting{KeepExisting: true})
 	}

@@ -18,6 +18,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/lanyard/lanyard/cookie"
+	"github.com/lanyard/lanyard/internal/testsupport/devicetest"
 	"github.com/lanyard/lanyard/logout"
 	"github.com/lanyard/lanyard/provider"
 	"github.com/lanyard/lanyard/session"
@@ -31,19 +32,41 @@ var signingKey = ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize))
 // A server is the real thing. Nothing in it touches the network.
 type server struct {
 	settings
-	store         session.Store // nil in cookie-only mode
-	keys          []string      // newest first
-	maxPerBrowser int
-	clock         atomic.Int64
-	renewals      atomic.Int64
-	inbox         inbox
+	store  session.Store // nil in cookie-only mode
+	keys   []string      // newest first
+	clock  atomic.Int64
+	events events
+	inbox  inbox
 
+	node
+	peer    node // another server, which leaves its calls to the worker
+	signOut *logout.Service
+}
+
+// A node is one process.
+type node struct {
 	sessions *session.Manager
-	peer     *session.Manager // another server, which leaves its calls to the worker
-	signOut  *logout.Service
 	guards   map[string]*session.Guard
 	flows    map[string]*provider.Flow
 }
+
+// A tally counts the events that tell what a request has done.
+type tally struct{ starts, renewals, failures int64 }
+
+type events struct{ starts, renewals, failures atomic.Int64 }
+
+func (c *events) count(_ context.Context, e event.Event) {
+	switch e.Kind {
+	case event.Start:
+		c.starts.Add(1)
+	case event.Renew:
+		c.renewals.Add(1)
+	case event.Failure:
+		c.failures.Add(1)
+	}
+}
+
+func (c *events) read() tally { return tally{c.starts.Load(), c.renewals.Load(), c.failures.Load()} }
 
 func (s *server) now() time.Time { return time.Unix(s.clock.Load(), 0) }
 
@@ -54,34 +77,39 @@ func (s *server) start(t *rapid.T) {
 	keys, err := cookie.ParseKeys(strings.Join(s.keys, ","))
 	require.NoError(t, err)
 	config := session.Config{
-		Keys: keys, Store: s.store, CookieOnly: s.store == nil, MaxPerBrowser: s.maxPerBrowser, Now: s.now,
+		Keys: keys, Store: s.store, CookieOnly: s.store == nil, Now: s.now,
+		MaxPerBrowser: s.maxPerBrowser, MaxPerUser: s.maxPerUser, OfflineTokenLifetime: s.offlineTokens,
 		RevokedBefore: s.readRevokedBefore, WatchInterval: watchInterval,
-		OnEvent: func(_ context.Context, e event.Event) {
-			if e.Kind == event.Renew {
-				s.renewals.Add(1)
-			}
-		},
 	}
-	s.sessions, err = session.NewManager(config)
-	require.NoError(t, err)
-	s.peer, err = session.NewManager(config)
-	require.NoError(t, err)
+	if s.binds {
+		config.DeviceBindingPath = devicetest.Path
+	}
+	s.peer = s.newNode(t, config)
+	config.OnEvent = s.events.count
+	s.node = s.newNode(t, config)
 	s.signOut, err = logout.New(s.sessions, logout.Config{
 		Endpoint: origin + "/logout", Issuer: origin, Now: s.now,
-		Keys:   []logout.Key{{ID: "1", Signer: signingKey}},
-		Client: &http.Client{Transport: &s.inbox},
+		Keys:      []logout.Key{{ID: "1", Signer: signingKey}},
+		Client:    &http.Client{Transport: &s.inbox},
+		Upstreams: []logout.Upstream{upstream},
 		Apps: func(_ context.Context, id string) (logout.App, error) {
 			return logout.App{BackChannelURI: "https://apps.test/" + id}, nil
 		},
 	})
 	require.NoError(t, err)
-	s.guards, s.flows = map[string]*session.Guard{}, map[string]*provider.Flow{}
+}
+
+func (s *server) newNode(t *rapid.T, config session.Config) node {
+	sessions, err := session.NewManager(config)
+	require.NoError(t, err)
+	n := node{sessions: sessions, guards: map[string]*session.Guard{}, flows: map[string]*provider.Flow{}}
 	for _, p := range s.policies {
-		s.guards[p.ID], err = s.sessions.Guard(p.Policy)
+		n.guards[p.ID], err = sessions.Guard(p.Policy)
 		require.NoError(t, err)
-		s.flows[p.ID], err = provider.NewFlow(s.sessions, p.flow())
+		n.flows[p.ID], err = provider.NewFlow(sessions, p.flow())
 		require.NoError(t, err)
 	}
+	return n
 }
 
 // deliverPending runs the worker, and the clock, until no call is left to repeat.
@@ -106,7 +134,7 @@ func (s *server) deliverPending(t *rapid.T) {
 // A notice is a logout token as an app understands it.
 type notice struct{ app, user, sid string }
 
-// An inbox plays the back channel of all apps.
+// An inbox plays the back channel of all apps, and serves the upstream's keys.
 type inbox struct {
 	mu      sync.Mutex
 	down    string // the app that answers 503
@@ -114,6 +142,9 @@ type inbox struct {
 }
 
 func (in *inbox) RoundTrip(r *http.Request) (*http.Response, error) {
+	if r.URL.String() == upstream.JWKSURL {
+		return upstreamKeys()
+	}
 	defer r.Body.Close()
 	n, err := readNotice(r)
 	if err != nil {

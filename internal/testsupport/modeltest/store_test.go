@@ -18,6 +18,7 @@ type trouble struct {
 	fails     int    // how many calls fail
 	applied   bool   // whether the first of them takes effect all the same
 	interrupt func() // runs before the call, as another server would
+	dry       bool   // whether all writes are dropped, though they report success
 
 	mu                         sync.Mutex
 	calls                      int
@@ -42,6 +43,9 @@ func troubled(ctx context.Context, writes bool, call func() error) error {
 	t, ok := ctx.Value(troubleKey{}).(*trouble)
 	if !ok {
 		return call()
+	}
+	if t.dry && writes {
+		return nil
 	}
 	t.mu.Lock()
 	defer t.mu.Unlock()

@@ -1,10 +1,9 @@
 package modeltest
 
 import (
-	"context"
 	"time"
 
-	"github.com/stretchr/testify/require"
+	"github.com/lanyard/lanyard/session"
 )
 
 // These actions string requests together in ways that chance alone would seldom
@@ -25,6 +24,66 @@ func (m *machine) comeBackTomorrow() {
 	for range 2 {
 		m.sleep(pick(m.t, "pause", 61*time.Second, 30*time.Second))
 		m.visitAs(pick(m.t, "browser", m.browsers[1], laptop), p, app)
+	}
+}
+
+// extendWhileAway has the host keep a remembered session in use while its browser stays away
+// with a cookie that has just been renewed.
+func (m *machine) extendWhileAway() {
+	b, tb := m.drawBrowser(), m.drawRememberingTab()
+	p, app := *tb.policy, tb.request.App
+	m.startIn(b, tb, true)
+	m.sleep(day + time.Minute)
+	m.requireAs(b, p, app)
+	m.sleep(pick(m.t, "away", day+time.Hour, 23*time.Hour))
+	if s := m.sessionIn(b, tb); s != nil && s.snapshot != nil {
+		m.extend(s)
+	}
+	m.sleep(pick(m.t, "since", 2*time.Minute, 2*time.Hour))
+	m.requireAs(b, p, app)
+}
+
+// sessionIn returns the session that b has for tb, or nil.
+func (m *machine) sessionIn(b *browser, tb *tab) *sso {
+	for _, c := range b.cookies {
+		if c.ticket != nil && c.ticket.slot == tb.policy.slot(tb.request.App) {
+			return c.ticket.sso
+		}
+	}
+	return nil
+}
+
+// clickTwice sends a sign-in form twice with the same cookies, to a session that has a value.
+func (m *machine) clickTwice() {
+	b, tb := m.drawBrowser(), m.drawTab()
+	in := session.SignIn{Subject: m.drawUser()}
+	m.startWith(m.request(b, none), tb, in)
+	if s := m.sessionIn(b, tb); s != nil && s.snapshot != nil {
+		m.changeNote(s)
+	}
+	m.startWith(m.request(b, lostResponse), tb, in)
+	m.advance(pick(m.t, "between the clicks", time.Second, 0, 2*time.Minute))
+	m.startWith(m.request(b, none), tb, in)
+}
+
+// overtakeNewUser has another user sign in while a response for the first is on its way. That
+// puts the first user's cookie back, or at MaxPerBrowser clears it. Then the browser signs out.
+func (m *machine) overtakeNewUser() {
+	b, tb := m.drawBrowser(), m.drawTab()
+	m.startWith(m.request(b, none), tb, session.SignIn{Subject: users[0]})
+	m.sleep(pick(m.t, "pause", 2*time.Minute, time.Second))
+	first, second := m.request(b, none), m.request(b, none)
+	other := tb
+	if oneIn(m.t, 3, "in another scope") {
+		other = m.drawTab()
+	}
+	m.startWith(first, other, session.SignIn{Subject: users[0]})
+	second.tally = m.events.read()
+	m.startWith(second, tb, session.SignIn{Subject: users[1]})
+	m.t.Logf("the first response arrives last")
+	b.receive(first.response)
+	if !oneIn(m.t, 4, "stays") {
+		m.signOutOf(b)
 	}
 }
 
@@ -63,11 +122,7 @@ func (m *machine) idleThenBrowse() {
 // settings, and asks about it before and after its user comes back.
 func (m *machine) signInAfterExpiry() {
 	b, tb := m.drawBrowser(), m.drawTab()
-	again := func() {
-		next := m.drawTabFor(tb.policy)
-		next.request.App = tb.request.App
-		m.signInWith(b, next)
-	}
+	again := func() { m.signInWith(b, m.reopen(tb)) }
 	m.signInWith(b, tb)
 	m.change()
 	if oneIn(m.t, 2, "new settings") {
@@ -77,10 +132,17 @@ func (m *machine) signInAfterExpiry() {
 	} else {
 		m.sleep(tb.policy.Lifetime + time.Minute)
 	}
-	m.audit()
+	m.askInEveryWay()
 	m.advance(time.Second)
 	again()
-	m.audit()
+}
+
+// signInEverywhere signs in under each policy, which may be more than a browser can hold.
+func (m *machine) signInEverywhere() {
+	b := m.drawBrowser()
+	for i := range m.policies {
+		m.signInWith(b, m.drawTabFor(&m.policies[i]))
+	}
 }
 
 // keepBusy uses a session so often that only an absolute limit can end it.
@@ -102,6 +164,23 @@ func (m *machine) disturbVisit() {
 	m.visitAs(b, *tb.policy, tb.request.App)
 }
 
+// failToWrite has a visit's write fail, be that a plain roll, a renewal or a downgrade.
+func (m *machine) failToWrite() {
+	b, tb := m.drawBrowser(), m.drawRememberingTab()
+	m.startIn(b, tb, true)
+	m.sleep(pick(m.t, "pause", 61*time.Second, day+time.Minute))
+	p := *tb.policy
+	if oneIn(m.t, 3, "other policy") {
+		p = pick(m.t, "policy", m.policies...)
+	}
+	x := m.request(b, none)
+	x.mishap = storeFails
+	x.trouble.fromWrite = true
+	x.trouble.fails = 1000
+	m.t.Logf("  (the store takes no writes)")
+	m.getPageBehind("Guard.Require", x, p, tb.request.App)
+}
+
 // useOldCookies uses a copy of the cookies after the original has signed in again,
 // stepped up or signed out.
 func (m *machine) useOldCookies() {
@@ -110,7 +189,9 @@ func (m *machine) useOldCookies() {
 	if oneIn(m.t, 4, "signs out") {
 		m.signOutOf(laptop)
 	} else {
-		tb.request.Fresh = tb.request.Fresh || oneIn(m.t, 2, "fresh")
+		if oneIn(m.t, 2, "fresh") {
+			tb.demandFresh()
+		}
 		m.signInWith(laptop, tb)
 	}
 	m.visitAs(phone, *tb.policy, tb.request.App)
@@ -139,8 +220,6 @@ func (m *machine) revokeDuringSignIn() {
 		return
 	}
 	m.advance(time.Second)
-	m.t.Logf("%s revokes all", user)
-	require.NoError(m.t, m.sessions.RevokeAll(context.Background(), user))
-	m.revoked(user, "", yes)
+	m.revokeAll(user)
 	m.finish(b, tb)
 }

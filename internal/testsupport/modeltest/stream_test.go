@@ -30,7 +30,8 @@ func (m *machine) openStream(t *ticket, p policy, app string, got *session.Sessi
 	}
 	require.NoError(m.t, err)
 	m.t.Logf("  opens a stream")
-	m.streams = append(m.streams, &stream{ticket: t, policy: p.Policy, close: cancel, cause: func() error { return context.Cause(ctx) }})
+	cause := func() error { return context.Cause(ctx) }
+	m.streams = append(m.streams, &stream{ticket: t, policy: p.Policy, close: cancel, cause: cause})
 }
 
 // checkStreams lets each watch read its session once. Only the timers of package
@@ -46,6 +47,8 @@ func (m *machine) checkStreams() {
 		require.True(m.t, want.allows(cause == nil), "the stream of %s under %s: %v", s.ticket.id, s.policy.ID, cause)
 		if errors.Is(cause, session.ErrExpired) {
 			m.reach("stream closed at expiry")
+		} else if errors.Is(cause, session.ErrUnbound) {
+			m.hold(s.ticket.boundFor(s.policy, m.now()), false, "bound")
 		} else if cause != nil {
 			m.reach("stream closed at the end")
 			require.ErrorIs(m.t, cause, session.ErrEnded)
@@ -58,4 +61,5 @@ func (m *machine) closeStreams() {
 	for _, s := range m.streams {
 		s.close()
 	}
+	m.streams = nil
 }

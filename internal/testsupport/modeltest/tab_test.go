@@ -10,13 +10,13 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/lanyard/lanyard/provider"
-	"github.com/lanyard/lanyard/session"
 	"github.com/lanyard/lanyard/session/claim"
 )
 
 // A tab is one sign-in transaction.
 type tab struct {
-	name      string
+	turn      int
+	demand    string
 	policy    *policy
 	request   provider.Request
 	token     string
@@ -36,34 +36,45 @@ type progress struct {
 // A deed is a step that the host has checked, for one user.
 type deed struct {
 	user          string
-	at            time.Time
+	at, arrived   time.Time // They differ only if the host gives Start a time.
+	upstream      string    // the sid there
 	named, ticked bool
 }
 
-// usable says whether the transaction may take anything from t.
-func (g *progress) usable(t *ticket, now time.Time) verdict {
+// accepts says whether the transaction would take anything from t, if that serves its policy.
+func (g *progress) accepts(t *showing, now time.Time) verdict {
 	req := g.request
 	if t == nil || req.Fresh || req.Subject != "" && req.Subject != t.user || g.named != "" && g.named != t.user {
 		return no
 	}
-	v := t.serves(g.policy.Policy, now)
-	if g.switched {
-		v = min(v, maybe)
-	}
+	v := either(!g.switched, true)
 	if req.MaxAge != nil {
 		v = min(v, known(*req.MaxAge > 0), younger(t.authTime, *req.MaxAge, g.began, now))
 	}
 	return v
 }
 
+// leansOn says whether the transaction builds on t in this request.
+func (g *progress) leansOn(t *showing, now time.Time) verdict {
+	if t == nil {
+		return no
+	}
+	return min(g.accepts(t, now), t.served)
+}
+
+// usable says whether it may complete on t.
+func (g *progress) usable(t *showing, now time.Time) verdict {
+	return min(g.accepts(t, now), t.serves(g.policy.Policy, now))
+}
+
 // met says whether user need not be asked for s.
-func (g *progress) met(s stage, user string, t *ticket, now time.Time) verdict {
+func (g *progress) met(s stage, user string, t *showing, now time.Time) verdict {
 	for _, step := range s.steps {
 		if d, ok := g.deeds[step]; ok && d.user == user {
 			return yes
 		}
 	}
-	return min(g.usable(t, now), t.proves(s, g.began, now))
+	return min(g.leansOn(t, now), t.proves(s, g.began, now))
 }
 
 func (g *progress) predates(t time.Time) bool {
@@ -71,9 +82,9 @@ func (g *progress) predates(t time.Time) bool {
 }
 
 // alive says whether the transaction can go on.
-func (m *machine) alive(g *progress, t *ticket) verdict {
+func (m *machine) alive(x *exchange, g *progress, t *showing) verdict {
 	now, deadline := m.now(), g.began.Add(tabTimeout)
-	v := min(before(now, deadline, deadline), yes-g.completed, yes-m.outdated(g))
+	v := min(before(now, deadline, deadline.Add(now.Sub(x.arrived))), yes-g.completed, yes-m.outdated(g))
 	for _, d := range g.deeds {
 		if now.Sub(d.at) >= g.policy.Lifetime {
 			v = min(v, maybe) // its session might be born expired
@@ -102,7 +113,23 @@ func (m *machine) drawTabFor(p *policy) *tab {
 	req.Fresh, req.Passive = demand == "prompt=login", demand == "prompt=none"
 	req.MaxAge = map[string]*time.Duration{"max_age=0": &zero, "max_age=600": &recently}[demand]
 	req.Subject = map[string]string{"hint=alice": "alice"}[demand]
-	return &tab{name: fmt.Sprintf("tab %d (%s %s %s)", m.turn, p.ID, req.App, demand), policy: p, request: req, began: m.now()}
+	return &tab{turn: m.turn, demand: demand, policy: p, request: req, began: m.now()}
+}
+
+func (tb *tab) demandFresh() {
+	tb.request.Fresh = true
+	tb.demand += " prompt=login"
+}
+
+func (tb *tab) name() string {
+	return fmt.Sprintf("tab %d (%s %s %s)", tb.turn, tb.policy.ID, tb.request.App, tb.demand)
+}
+
+// reopen returns another tab for the policy and the app of tb.
+func (m *machine) reopen(tb *tab) *tab {
+	next := m.drawTabFor(tb.policy)
+	next.request.App = tb.request.App
+	return next
 }
 
 func (m *machine) openTab() {
@@ -151,7 +178,7 @@ func (m *machine) finishTogether() {
 		m.t.Logf("together:")
 		first, second := m.request(b, none), m.request(b, none)
 		stillOpen := m.resume(first, open[0])
-		second.renewals = m.renewals.Load() // Those so far were the first request's.
+		second.tally = m.events.read() // Those so far were the first request's.
 		if !m.resume(second, open[1]) && !stillOpen {
 			m.reach("tabs finished together")
 			open = nil
@@ -169,9 +196,9 @@ func (m *machine) finishTogether() {
 // begin and resume play one request, and report whether the tab is still open.
 func (m *machine) begin(x *exchange, tb *tab) bool {
 	defer m.respond(x)
-	g, t := &progress{tab: tb}, m.ticketFor(x, tb.policy.slot(tb.request.App))
+	g, t := &progress{tab: tb}, m.ticketFor(x, *tb.policy, tb.request.App)
 	tx, err := m.flows[tb.policy.ID].Begin(x.w, x.r, tb.request)
-	m.t.Logf("%s begins %s: %v", x.browser.name, tb.name, err)
+	m.t.Logf("%s begins %s: %v", x.browser.name, tb.name(), err)
 	if x.excuses(err) {
 		return false
 	}
@@ -195,7 +222,7 @@ func (m *machine) begin(x *exchange, tb *tab) bool {
 
 func (m *machine) resume(x *exchange, tb *tab) bool {
 	defer m.respond(x)
-	t := m.ticketFor(x, tb.policy.slot(tb.request.App))
+	t := m.ticketFor(x, *tb.policy, tb.request.App)
 	var g *progress
 	for _, c := range m.readable(x) {
 		if c.progress != nil && c.progress.tab == tb {
@@ -203,7 +230,7 @@ func (m *machine) resume(x *exchange, tb *tab) bool {
 		}
 	}
 	tx, err := m.flows[tb.policy.ID].ResumeToken(x.w, x.r, tb.token)
-	m.t.Logf("%s resumes %s: %v", x.browser.name, tb.name, err)
+	m.t.Logf("%s resumes %s: %v", x.browser.name, tb.name(), err)
 	if x.excuses(err) {
 		return true
 	}
@@ -214,24 +241,30 @@ func (m *machine) resume(x *exchange, tb *tab) bool {
 	require.NotNil(m.t, g, "resumed without the transaction's cookie")
 	x.resumed = g
 	if s, ok := m.due(x, tx, g, t); ok {
+		if x.checking != nil {
+			x.checking()
+		}
 		g = m.perform(x, tx, g, s)
 	}
 	return m.proceed(x, tx, g, t)
 }
 
-func (m *machine) deadEnd(x *exchange, g *progress, t *ticket, err error) {
+func (m *machine) deadEnd(x *exchange, g *progress, t *showing, err error) {
 	m.reach("dead end")
 	require.ErrorAs(m.t, err, new(*provider.DeadEndError))
 	if g == nil {
 		return
 	}
-	m.expect(x, m.alive(g, t), false, "the transaction goes on")
+	m.expect(x, m.alive(x, g, t), false, "the transaction goes on")
 	if m.outdated(g) == yes && errors.Is(err, provider.ErrSessionEnded) {
 		m.reach("revoked proof refused")
+		if x.checking != nil {
+			m.reach("credential revoked while it was checked")
+		}
 	}
 }
 
-func (m *machine) proceed(x *exchange, tx *provider.Transaction, g *progress, t *ticket) bool {
+func (m *machine) proceed(x *exchange, tx *provider.Transaction, g *progress, t *showing) bool {
 	x.progress = g
 	if _, ok := m.due(x, tx, g, t); ok {
 		return true
@@ -240,9 +273,9 @@ func (m *machine) proceed(x *exchange, tx *provider.Transaction, g *progress, t 
 }
 
 // due checks what the transaction skips and what it asks for next.
-func (m *machine) due(x *exchange, tx *provider.Transaction, g *progress, t *ticket) (stage, bool) {
-	if g.usable(t, m.now()) != no && !slices.Contains(g.leanedOn, t) {
-		g.leanedOn = append(g.leanedOn, t)
+func (m *machine) due(x *exchange, tx *provider.Transaction, g *progress, t *showing) (stage, bool) {
+	if g.leansOn(t, m.now()) != no && !slices.Contains(g.leanedOn, t.ticket) {
+		g.leanedOn = append(g.leanedOn, t.ticket)
 	}
 	next, asks := tx.Next()
 	for _, s := range g.policy.stages {
@@ -263,10 +296,10 @@ func (m *machine) perform(x *exchange, tx *provider.Transaction, g *progress, s 
 		step = next.ID
 	}
 	expected := tx.Subject()
-	d := deed{user: expected, at: m.now()}
-	var outcome provider.Outcome
+	d := deed{user: expected, at: x.arrived, arrived: x.arrived}
+	outcome := provider.Outcome{Claims: claim.Set{}}
 	// A second factor is checked for the user at hand, and seldom names one.
-	names := step == password || step == idp || oneIn(m.t, 3, "names the user")
+	names := step == password || step == idp || step == recovery || oneIn(m.t, 3, "names the user")
 	if names {
 		if d.user == "" {
 			d.user = m.drawUser()
@@ -275,10 +308,15 @@ func (m *machine) perform(x *exchange, tx *provider.Transaction, g *progress, s 
 		}
 		d.named = true
 		d.ticked = !oneIn(m.t, 3, "box not ticked") && (step == password || step == idp)
-		outcome = provider.Outcome{Claims: claim.Set{"sub": claim.String(d.user)}, Remember: d.ticked}
+		outcome.Claims["sub"] = claim.String(d.user)
+		outcome.Remember = d.ticked
+	}
+	if step == otp {
+		outcome.Claims[role] = claim.String(roleFromOTP)
 	}
 	if step == idp {
-		outcome.Upstream = &session.Upstream{Issuer: "https://idp.test", Subject: d.user}
+		outcome.Upstream = m.drawUpstream(d.user)
+		d.upstream = outcome.Upstream.SID
 	}
 	err := tx.Done(x.w, step, outcome)
 	m.t.Logf("  %s done by %s (named: %v, ticked: %v): %v", step, d.user, names, d.ticked, err)

@@ -28,27 +28,41 @@ func (t *ticket) overtaken(now time.Time) verdict {
 	return yes
 }
 
+// renewalDue reports whether a use of t must renew it. Once it is a day old, that waits only
+// for the cookie before it to go out of use, and not even for that after a day's absence.
+func (t *ticket) renewalDue(now time.Time) bool {
+	if !t.remembered || t.unsure || now.Sub(t.sent) <= day {
+		return false
+	}
+	return !t.renewed || t.shown.Sub(t.sent) > day || !t.used.IsZero() && now.Sub(t.used) > theftGrace
+}
+
 // replace records that the user of old signed in to s with a superseded cookie. The
 // latest cookie of old is then in other hands, unless it may still be on its way.
 func (s *sso) replace(old *sso, now time.Time) {
-	if now.Sub(old.tickets[len(old.tickets)-1].issued) >= theftGrace {
-		old.disown(yes)
-	} else {
+	latest := old.tickets[len(old.tickets)-1]
+	arrived := either(now.Sub(latest.sent) >= theftGrace, now.Sub(latest.issued) >= theftGrace)
+	// Another sign-in may just have disowned it, which counts as sending a cookie.
+	if arrived != yes || now.Sub(old.disownedAt) < theftGrace {
 		s.replaces = old
 	}
+	old.disown(arrived, now)
 }
 
 // settleReplaced records a use of s, which in time shows that the browser kept its cookie.
 func (s *sso) settleReplaced(now time.Time, done verdict) {
 	if s.replaces != nil && now.Sub(s.created) >= theftGrace {
-		s.replaces.disown(done)
+		s.replaces.disown(done, now)
 		if done == yes {
 			s.replaces = nil
 		}
 	}
 }
 
-func (s *sso) disown(v verdict) {
+func (s *sso) disown(v verdict, now time.Time) {
+	if v != no {
+		s.disownedAt = now
+	}
 	for _, t := range s.tickets {
 		t.disowned = max(t.disowned, v)
 	}

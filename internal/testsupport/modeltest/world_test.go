@@ -9,8 +9,8 @@ import (
 )
 
 func (m *machine) wait() {
-	m.sleep(pick(m.t, "wait", 61*time.Second, 30*time.Second, 10*time.Second, 8*time.Minute, 14*time.Minute, 50*time.Minute,
-		13*time.Hour, 25*time.Hour, 20*day))
+	m.sleep(pick(m.t, "wait", 61*time.Second, 30*time.Second, 10*time.Second, 8*time.Minute, 14*time.Minute,
+		50*time.Minute, 13*time.Hour, 25*time.Hour, 20*day))
 }
 
 func (m *machine) sleep(d time.Duration) {
@@ -33,6 +33,7 @@ func (m *machine) closeBrowser() {
 	m.t.Logf("%s is closed", b.name)
 	b.drop(func(c crumb) bool { return c.expires.IsZero() })
 	b.late = nil
+	b.offer = nil
 }
 
 func (m *machine) takeAppDown() {
@@ -56,21 +57,31 @@ func (m *machine) restart() {
 	}
 	for _, b := range m.browsers {
 		for _, c := range b.cookies {
-			if m.retired(c) {
+			if m.retired(c.key) {
 				b.reachable = nil
 			}
 		}
 	}
-	m.start(m.t)
+	m.reboot()
 }
 
 func (m *machine) reconfigure(p *policy) {
-	p.drawSettings(m.t)
+	p.drawSettings(m.t, m.binds)
 	m.t.Logf("now %v", p)
-	for _, s := range m.ssos {
-		s.snapshot = nil // It belongs to the server with the old settings.
-	}
-	m.start(m.t)
+	m.reboot()
 }
 
-func (m *machine) retired(c crumb) bool { return c.key <= m.rotations-len(m.keys) }
+// reboot ends both processes, and all that they had in memory.
+func (m *machine) reboot() {
+	m.closeStreams()
+	for _, s := range m.ssos {
+		s.snapshot = nil
+	}
+	if m.cookieOnly() {
+		m.line = line{}
+	}
+	m.start(m.t)
+	m.seeLine()
+}
+
+func (m *machine) retired(key int) bool { return key <= m.rotations-len(m.keys) }

@@ -1,0 +1,92 @@
+package modeltest
+
+import (
+	"slices"
+
+	"github.com/lanyard/lanyard/kmsi"
+)
+
+// choosesPassword reports whether a step of g has run in which the user chose a new password.
+func (g *progress) choosesPassword() bool {
+	for step := range g.deeds {
+		if g.policy.Purpose == kmsi.PasswordReset || resetsPassword(step) {
+			return true
+		}
+	}
+	return false
+}
+
+// resets reports whether finishing g is a password reset. That takes a credential too.
+func (g *progress) resets() bool { return g.choosesPassword() && g.checksCredential() }
+
+func (g *progress) checksCredential() bool {
+	for _, d := range g.deeds {
+		if d.named {
+			return true
+		}
+	}
+	return false
+}
+
+// reset records a finished reset, which has spared the session with the id kept, if any.
+func (m *machine) reset(x *exchange, t *showing, user, kept string) {
+	m.reach("password reset")
+	if t != nil && t.id == kept {
+		m.endSIDs(t.sso, yes)
+	}
+	if !m.cookieOnly() {
+		m.revoked(user, kept, yes)
+		m.cutOff(func(s *sso) bool { return s.id == kept })
+		return
+	}
+	for _, other := range m.tickets(x) {
+		if other.user == user && other.id != kept {
+			m.endTicket(other)
+			m.checkCleared(x, other)
+		}
+	}
+}
+
+// mayHaveReset records a reset that failed, though perhaps not before it revoked.
+func (m *machine) mayHaveReset(x *exchange, t *showing, user string) {
+	if m.cookieOnly() {
+		for _, other := range m.tickets(x) {
+			m.mayEndTicket(other)
+		}
+		return
+	}
+	m.revoked(user, "", maybe)
+	m.cutOff(func(s *sso) bool { return s.user == user })
+	if t != nil && t.user == user {
+		m.endSIDs(t.sso, maybe)
+	}
+}
+
+// endSIDs ends the sids of a session that goes on.
+func (m *machine) endSIDs(s *sso, done verdict) {
+	for app, sid := range s.sids {
+		n := notice{app, s.user, sid}
+		m.endedSIDs[sid] = max(m.endedSIDs[sid], done)
+		if done == yes && s.remembersApps(m.now()) == yes {
+			m.reach("reset ended an earlier sid")
+			m.mustTell[n] = true
+		}
+	}
+}
+
+// resetPassword signs a user in on both browsers, and has one of them choose a new password.
+func (m *machine) resetPassword() {
+	i := slices.IndexFunc(m.policies, policy.canReset)
+	if i < 0 {
+		return
+	}
+	for _, b := range m.browsers {
+		m.signInWith(b, m.drawTab())
+	}
+	m.change()
+	tb := m.drawTabFor(&m.policies[i])
+	if !oneIn(m.t, 3, "builds on the session") {
+		tb.demandFresh()
+	}
+	m.signInWith(m.drawBrowser(), tb)
+}
