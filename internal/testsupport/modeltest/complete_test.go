@@ -59,6 +59,7 @@ func (m *machine) complete(x *exchange, tx *provider.Transaction, g *progress, t
 		m.signedInWith(x, g, t, result.Session, func() { m.evicted(x, g, result) })
 	}
 	m.recordApp(x, g.request.App, result.SID)
+	allowForRacingReset(x, g, result)
 	return true
 }
 

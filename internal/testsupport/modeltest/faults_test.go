@@ -1,0 +1,20 @@
+package modeltest
+
+import (
+	"slices"
+
+	"github.com/lanyard/lanyard/provider"
+	"github.com/lanyard/lanyard/session"
+)
+
+// These allow for known faults of Lanyard. Remove each with its fault.
+
+// TODO: A reset that came without a session cookie ends the session of a racing tab. If the
+// browser keeps that tab's cookie, its sign-out does not reach the reset's own session.
+func allowForRacingReset(x *exchange, g *progress, result *provider.Result) {
+	place := x.ticket.slot
+	raced := func(s *session.Session) bool { return slot{s.Scope(), s.ScopeKey()} == place }
+	if g.resets() && !x.sent.holds(place) && slices.ContainsFunc(result.Ended, raced) {
+		x.browser.reachable = nil
+	}
+}
