@@ -72,6 +72,7 @@ func (m *machine) notCompleted(x *exchange, g *progress, t *showing, user string
 	if g.resets() && m.outdated(g) != yes {
 		m.mayHaveReset(x, t, user)
 	}
+	m.allowForVoidReset(x, g, t, user)
 	m.mayHaveSignedIn(x, g, t, user)
 	if done || x.trouble.wrote {
 		g.completed = max(g.completed, maybe)

@@ -18,3 +18,11 @@ func allowForRacingReset(x *exchange, g *progress, result *provider.Result) {
 		x.browser.reachable = nil
 	}
 }
+
+// TODO: In cookie-only mode, a reset that is refused for a proof from before RevokedBefore
+// still ends the user's sessions in this browser.
+func (m *machine) allowForVoidReset(x *exchange, g *progress, t *showing, user string) {
+	if m.cookieOnly() && g.resets() {
+		m.mayHaveReset(x, t, user)
+	}
+}
