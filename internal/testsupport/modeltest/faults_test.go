@@ -26,3 +26,19 @@ func (m *machine) allowForVoidReset(x *exchange, g *progress, t *showing, user s
 		m.mayHaveReset(x, t, user)
 	}
 }
+
+// TODO: Without middleware, Resume does not date the request's cookies unless it reads a
+// session. Complete then judges them as of its own time.
+func (m *machine) allowForLateDating(x *exchange) {
+	late := *x
+	late.arrived = m.now()
+	differs := len(m.provedBy(&late)) != len(m.provedBy(x))
+	for _, t := range m.tickets(x) {
+		differs = differs || t.stolen(late.arrived) != t.stolen(x.arrived)
+	}
+	if differs {
+		m.mayTakeEffect(&late)
+		x.trouble.interrupted = true // That excuses any refusal.
+		x.interruption = func() {}
+	}
+}
