@@ -42,3 +42,7 @@ func (m *machine) allowForLateDating(x *exchange) {
 		x.interruption = func() {}
 	}
 }
+
+// TODO: With a store, a server reads the stored line only when its own RevokedBefore gives a
+// new answer. So it misses a time that only another server saw come, or saw withdrawn.
+func (m *machine) allowForSeparateLines() { m.callOn(m.peer) }

@@ -88,6 +88,7 @@ func (m *machine) seeLine() {
 	if m.cookieOnly() { // Each process has only its own memory.
 		m.callOn(m.peer)
 	}
+	m.allowForSeparateLines()
 	now := m.now()
 	said := m.readRevokedBefore()
 	if m.line.scheduled.After(now) && !said.Equal(m.line.scheduled) {
