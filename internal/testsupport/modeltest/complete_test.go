@@ -72,6 +72,9 @@ func (m *machine) notCompleted(x *exchange, g *progress, t *showing, user string
 	if g.resets() && m.outdated(g) != yes {
 		m.mayHaveReset(x, t, user)
 	}
+	if g.leansOn(t, m.now()) != no {
+		t.settleReplaced(m.now(), maybe) // It shows all the same which cookie the browser has kept.
+	}
 	m.allowForVoidReset(x, g, t, user)
 	m.mayHaveSignedIn(x, g, t, user)
 	if done || x.trouble.wrote {
