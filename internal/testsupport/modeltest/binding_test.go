@@ -129,7 +129,7 @@ func (m *machine) register(b *browser) {
 
 	carried := slices.ContainsFunc(m.tickets(x), func(t *showing) bool { return t.sso == o.sso })
 	open := slices.Contains(o.sso.bindings, o.binding) && now.Before(o.offered.Add(offerLife)) && !m.retired(o.key)
-	m.expect(x, min(known(carried && open), o.sso.live(now)), x.w.Code == http.StatusOK, "registered")
+	m.expect(x, min(known(carried && open), o.sso.unexpired(now)), x.w.Code == http.StatusOK, "registered")
 	if x.w.Code != http.StatusOK {
 		return
 	}

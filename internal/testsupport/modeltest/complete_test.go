@@ -25,6 +25,7 @@ func (m *machine) complete(x *exchange, tx *provider.Transaction, g *progress, t
 	m.expect(x, m.alive(x, g, t), true, "the transaction completes")
 	require.Equal(m.t, tx.Subject(), result.Subject)
 	require.Contains(m.t, []string{"", result.Subject}, g.request.Subject, "completed for another user")
+	require.Equal(m.t, g.resets(), result.Reset, "whether it was a reset")
 	if !m.cookieOnly() {
 		g.completed = yes
 	}

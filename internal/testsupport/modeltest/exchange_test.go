@@ -52,6 +52,7 @@ type exchange struct {
 	// What the cookies that the response sets are worth.
 	ticket   *ticket
 	progress *progress
+	ends     *sso // if it is not that of ticket
 }
 
 func (m *machine) drawMishap() mishap {
@@ -261,8 +262,11 @@ func (m *machine) label(x *exchange) jar {
 				m.checkPersistence(c)
 			}
 		case strings.Contains(set.Name, ".logout-session."):
-			require.NotNil(m.t, x.ticket, "a request that started no session got a sign-out cookie")
-			c.ends = x.ticket.sso
+			c.ends = x.ends
+			if x.ticket != nil {
+				c.ends = x.ticket.sso
+			}
+			require.NotNil(m.t, c.ends, "a sign-out cookie for no session")
 		case strings.Contains(set.Name, ".tx"):
 			c.progress = x.progress
 		}

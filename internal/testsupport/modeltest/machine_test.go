@@ -48,6 +48,7 @@ var (
 		"change of a value", "values inherited", "refused for an earlier pause", "served without its roll",
 		"sign-out cookie ended its session", "evicted by MaxPerUser", "sign-ins raced under MaxPerUser",
 		"old sign-in opened its session again", "old sign-in evicted no newer one",
+		"refused old sign-in stayed within reach",
 		"key registered", "binding inherited", "refused on another device", "unbound session refused without a cookie",
 	}
 )

@@ -39,6 +39,7 @@ func (m *machine) signedInWith(x *exchange, g *progress, t *showing, got *sessio
 		s.settleReplaced(now, yes)
 	} else {
 		s.restart(g, now)
+		s.spareTokensOf(got.AuthTime())
 		s.rank = m.nextRank()
 		s.bindings = bindings
 	}
@@ -106,6 +107,16 @@ func (s *sso) mayHaveExpired(now time.Time) {
 	}
 }
 
+// spareTokensOf records that a host may date the tokens of a sign-in by its authTime. An
+// earlier token of that second cannot be told from them.
+func (s *sso) spareTokensOf(authTime time.Time) {
+	for _, issued := range s.tokens {
+		if issued.issued.Equal(authTime) {
+			issued.expired = min(issued.expired, maybe)
+		}
+	}
+}
+
 // checkProofs holds that each proof was given in this transaction or, in a step-up, was
 // there before.
 func (m *machine) checkProofs(g *progress, t *showing, got *session.Session, stepUp bool) map[string]time.Time {
@@ -117,7 +128,7 @@ func (m *machine) checkProofs(g *progress, t *showing, got *session.Session, ste
 	have := map[string]bool{}
 	for _, proof := range got.Proofs() {
 		have[proof.Provider] = true
-		holdsRole := t != nil && t.id == got.ID() && t.holdsRole(proof, got)
+		holdsRole := t != nil && t.user == got.Subject() && t.holdsRole(proof, got)
 		require.True(m.t, proof.At.Equal(want[proof.Provider]) || holdsRole,
 			"the proof %q of %v was not given", proof.Provider, proof.At)
 	}

@@ -40,6 +40,8 @@ func (m *machine) startWith(x *exchange, tb *tab, in session.SignIn) {
 	d := deed{user: in.Subject, at: cmp.Or(in.AuthTime, x.arrived), arrived: x.arrived, ticked: in.Remember}
 	if in.Upstream != nil {
 		d.upstream = in.Upstream.SID
+	} else if m.now().Sub(d.at) <= time.Minute {
+		d.arrived = d.at // The host took the time before it checked the password.
 	}
 	fresh := *tb
 	fresh.request.Fresh = true

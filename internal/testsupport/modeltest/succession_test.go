@@ -28,7 +28,7 @@ func (m *machine) sessionOf(x *exchange, t *showing, got *session.Session, place
 	if i < 0 {
 		s = m.newSession(got.ID(), got.Subject(), place, x.browser)
 		if t != nil && (t.replaced || t.unsure) && t.user == s.user {
-			m.inherit(x, s, t.sso)
+			m.inherit(x, s, t.sso, got)
 			return s, t.sso
 		}
 		return s, nil
@@ -42,13 +42,26 @@ func (m *machine) sessionOf(x *exchange, t *showing, got *session.Session, place
 }
 
 // inherit records that the user of old has signed in to s with a superseded cookie.
-func (m *machine) inherit(x *exchange, s, old *sso) {
+func (m *machine) inherit(x *exchange, s, old *sso, got *session.Session) {
 	m.reach("signed in with a superseded cookie")
 	inherits := min(old.unexpired(m.now()), either(!x.trouble.interrupted, true))
 	if inherits == yes && !slices.Contains(old.note, "") {
 		m.reach("values inherited")
 	}
 	s.note.set(inherits, old.note...)
+	if inherits != no { // As the same session would, it keeps what the host has just changed.
+		s.role.set(inherits, old.role...)
+		s.hadRole = old.hadRole
+		s.roleMaybeSet = old.roleMaybeSet
+	}
+	if inherits == yes {
+		s.roleSet = old.roleSet
+	}
+	for _, up := range got.Upstreams() {
+		if slices.Contains(old.upstreams, up.SID) || old.unsure {
+			s.cameFrom(up.SID)
+		}
+	}
 	s.replace(old, m.now())
 }
 

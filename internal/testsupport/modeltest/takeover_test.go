@@ -2,6 +2,7 @@ package modeltest
 
 import (
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/stretchr/testify/require"
@@ -18,8 +19,8 @@ type oldSignIn struct {
 	session.SignIn
 	// ticket is the first of the one session that it has made, with a store.
 	ticket *ticket
-	// spent says whether it opens nothing any longer, whatever has become of that session.
-	spent verdict
+	// spent is set if it was refused before it had made one.
+	spent bool
 	// tried is set once a failed request may have made its session, whose id nobody knows.
 	tried bool
 }
@@ -89,13 +90,32 @@ func (m *machine) showOldSignIn(b *browser, tb *tab) {
 		return
 	}
 	m.reach("old sign-in refused")
-	m.expect(x, t.serves(p.Policy, now), got != nil, "let in")
-	// A browser that has a session of its own must not get the old one after a sign-out.
-	if t == nil || m.old.ticket == nil || t.sso != m.old.ticket.sso {
-		m.old.spent = max(m.old.spent, yes-hasRoom)
+	if !m.cookieOnly() {
+		m.refusedOldSignIn(x, t, hasRoom)
 	}
-	if m.old.ticket == nil {
-		m.old.spent = max(m.old.spent, maybe) // The host has been told to destroy it.
+	m.expect(x, t.serves(p.Policy, now), got != nil, "let in")
+}
+
+// refusedOldSignIn holds that the old sign-in does not outlive the browser's sign-out: its
+// session is never made, or is within the browser's reach.
+func (m *machine) refusedOldSignIn(x *exchange, t *showing, hasRoom verdict) {
+	old := m.old
+	// The browser's user has changed, though the new one has to sign in again.
+	if t != nil && t.user != old.Subject && (hasRoom != no || t.ended != no) {
+		m.mayEndTicket(t)
+		if hasRoom == yes && m.now().Sub(old.AuthTime) < oldSignInLife {
+			m.endTicket(t)
+		}
+	}
+	if old.ticket == nil {
+		old.spent = true
+		return
+	}
+	x.ends = old.ticket.sso
+	if x.ends.live(m.now()) == yes && m.now().Sub(old.AuthTime) < oldSignInLife {
+		m.reach("refused old sign-in stayed within reach")
+		carried := slices.ContainsFunc(m.tickets(x), func(t *showing) bool { return t.sso == x.ends })
+		require.True(m.t, carried || len(x.setCookies()) > 0, "no cookie can end the old sign-in's session")
 	}
 }
 
@@ -114,13 +134,15 @@ func (m *machine) passTakeOver(x *exchange, guard *session.Guard) (got *session.
 func (m *machine) makesWay(x *exchange, t *showing, place slot) verdict {
 	at, now := m.old.AuthTime, m.now()
 	switch {
-	case t == nil:
-		return known(!x.sent.holds(place)) // The age of one that cannot be read is unknown.
+	case t == nil, m.cookieOnly():
+		return known(!x.sent.holds(place)) // It cannot be read, or cannot be ended.
 	case t.unsure:
 		return maybe
-	case t.ended == no && !t.authTime.Before(at), t.ended == yes && t.mayHaveEnded.After(at):
+	case !t.issued.Before(at) && t.remembersApps(now) == yes && t.ended == no:
 		return no
-	case t.opens(now) != yes:
+	case t.ended == yes && t.mayHaveEnded.After(at) && now.Before(t.knownUntil) && m.old.ticket == nil:
+		return no
+	case t.opens(now) != yes, !t.tickets[len(t.tickets)-1].sent.Before(at):
 		return maybe
 	}
 	return yes - min(known(t.user == m.old.Subject), t.onDevice(), t.live(now))
@@ -130,9 +152,7 @@ func (m *machine) makesWay(x *exchange, t *showing, place slot) verdict {
 func (m *machine) takesOver(p policy, app string) verdict {
 	old, now := m.old, m.now()
 	v := min(known(now.Sub(old.AuthTime) < oldSignInLife), yes-m.void(old.Subject, old.AuthTime))
-	if !m.cookieOnly() {
-		v = min(v, yes-old.spent)
-	}
+	v = min(v, known(!old.spent))
 	if old.ticket != nil {
 		copied := &showing{ticket: old.ticket, arrived: now}
 		return min(v, known(copied.slot == p.slot(app)), copied.serves(p.Policy, now))
@@ -156,6 +176,7 @@ func (m *machine) tookOver(x *exchange, t *showing, tb *tab, got *session.Sessio
 		m.reach("old sign-in opened its session again")
 		require.Equal(m.t, old.ticket.id, got.ID(), "an old sign-in made a second session")
 		x.ticket = old.ticket
+		m.endOtherUsers(x, t, x.ticket.slot, old.Subject, yes)
 		x.browser.reachable = nil
 		m.checkContents(x.ticket.sso, got)
 		return
@@ -186,6 +207,5 @@ func (m *machine) mayHaveTakenOver(x *exchange, t *showing, tb *tab) {
 	old := m.old
 	d := deed{user: old.Subject, at: old.AuthTime}
 	m.mayHaveSignedIn(x, &progress{tab: tb, deeds: map[string]deed{"": d}}, t, old.Subject)
-	old.spent = max(old.spent, maybe)
 	old.tried = old.ticket == nil
 }
