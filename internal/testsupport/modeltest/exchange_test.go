@@ -192,7 +192,10 @@ func (x *exchange) setCookies() []*http.Cookie {
 	return (&http.Response{Header: x.w.Header()}).Cookies()
 }
 
-func isSessionCookie(name string) bool { return strings.Contains(name, ".sso") }
+// kindOf returns the middle of a cookie's name. The id after it is random, and may spell any kind.
+func kindOf(name string) string { return strings.Split(name, ".")[1] }
+
+func isSessionCookie(name string) bool { return strings.HasPrefix(kindOf(name), "sso") }
 
 func (x *exchange) setsSession() bool {
 	for _, c := range x.setCookies() {
@@ -261,13 +264,13 @@ func (m *machine) label(x *exchange) jar {
 			if x.meanwhile == nil { // Else its Max-Age is from when the handler began.
 				m.checkPersistence(c)
 			}
-		case strings.Contains(set.Name, ".logout-session."):
+		case kindOf(set.Name) == "logout-session":
 			c.ends = x.ends
 			if x.ticket != nil {
 				c.ends = x.ticket.sso
 			}
 			require.NotNil(m.t, c.ends, "a sign-out cookie for no session")
-		case strings.Contains(set.Name, ".tx"):
+		case strings.HasPrefix(kindOf(set.Name), "tx"):
 			c.progress = x.progress
 		}
 		response[set.Name] = c

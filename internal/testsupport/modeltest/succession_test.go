@@ -27,7 +27,7 @@ func (m *machine) sessionOf(x *exchange, t *showing, got *session.Session, place
 	i := slices.IndexFunc(m.ssos, func(s *sso) bool { return s.id == got.ID() })
 	if i < 0 {
 		s = m.newSession(got.ID(), got.Subject(), place, x.browser)
-		if t != nil && (t.replaced || t.unsure) && t.user == s.user {
+		if t != nil && (t.replaced || t.unsure || t.disowned != no) && t.user == s.user {
 			m.inherit(x, s, t.sso, got)
 			return s, t.sso
 		}
