@@ -127,7 +127,7 @@ func (tx *Transaction) resets() bool {
 
 // evidence sums up the steps that ran.
 func (tx *Transaction) evidence() (in lifecycle.SignIn, proofs []session.Proof, err error) {
-	in = lifecycle.SignIn{Subject: tx.Subject(), Browser: tx.flow.cookies.tracker(tx.r).browser}
+	in = lifecycle.SignIn{Subject: tx.Subject(), Browser: tx.flow.cookies.tracker(tx.r).browser, Arrived: tx.arrived}
 	resets := tx.resets()
 	checkedCredential := false
 	for _, at := range tx.plan.passed {

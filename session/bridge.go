@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"time"
 
 	"github.com/lanyard/lanyard/internal/bridge"
 	"github.com/lanyard/lanyard/internal/lifecycle"
@@ -47,6 +48,10 @@ func (b forProvider) Commit(
 	in.Proofs, err = packProofs(proofs)
 	if err != nil {
 		return nil, nil, err
+	}
+	if !in.Arrived.IsZero() && b.g.m.config.Now().Sub(in.Arrived) >= time.Second {
+		// The cookies of a slow request may not have been judged yet.
+		b.g.m.firstJudged.note(r, in.Arrived)
 	}
 	return b.g.signIn(w, r, base, in)
 }

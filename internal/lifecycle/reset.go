@@ -7,6 +7,7 @@ import (
 
 	"github.com/lanyard/lanyard/internal/keeper"
 	"github.com/lanyard/lanyard/internal/record"
+	"github.com/lanyard/lanyard/internal/rules"
 	"github.com/lanyard/lanyard/session/event"
 )
 
@@ -18,6 +19,9 @@ import (
 func (s *signIn) reset(ctx context.Context, base *Held) (Held, error) {
 	ctx, cancel := keeper.WithoutCancel(ctx)
 	defer cancel()
+	if err := s.checkProofs(ctx, &s.SignIn, s.at); err != nil {
+		return Held{}, err
+	}
 	own, err := s.ownSession(ctx, base)
 	if err != nil {
 		return Held{}, err
@@ -26,7 +30,13 @@ func (s *signIn) reset(ctx context.Context, base *Held) (Held, error) {
 		return Held{}, err
 	}
 
+	raced := slices.ContainsFunc(s.gone, s.Owns)
+
 	h, err := s.write(ctx, base)
+	if err == nil && raced && s.Keeper.HasStore() {
+		// The cookie of a racing tab's session, which has just ended, may still be on its way.
+		err = setSignOutCookie(s.browser, h.ID, rules.CookieAge(h.Session, true, s.at.Now))
+	}
 	s.tellApps(ctx, s.endedApps...)
 	s.gone = append(s.gone, s.endedApps...)
 	wentOn := err == nil && h.Session != nil && own != nil && h.ID == own.ID
@@ -60,9 +70,6 @@ func (s *signIn) revokeOthers(ctx context.Context, own *record.Session) error {
 		}
 		gone, err := s.SignOut(ctx, s.browser, Ending{Reason: event.Revoked, Reach: SameUser}, ofUser)
 		s.gone = append(s.gone, gone...)
-		return err
-	}
-	if err := s.checkProofs(ctx, &s.SignIn, s.at); err != nil {
 		return err
 	}
 	// An earlier attempt may have ended some of this browser's sessions.

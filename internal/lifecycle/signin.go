@@ -23,6 +23,8 @@ type SignIn struct {
 	FirstProof time.Time
 	// Began is when the first request with one of its proofs arrived here, or zero.
 	Began time.Time
+	// Arrived is when this request arrived, if a transaction has dated it.
+	Arrived time.Time
 	// Browser links the sessions of tabs that finish at the same instant.
 	Browser string
 	// NewSecret gives a reused session a new secret even though it gains no proof.

@@ -60,7 +60,6 @@ func (m *machine) complete(x *exchange, tx *provider.Transaction, g *progress, t
 		m.signedInWith(x, g, t, result.Session, func() { m.evicted(x, g, result) })
 	}
 	m.recordApp(x, g.request.App, result.SID)
-	allowForRacingReset(x, g, result)
 	return true
 }
 
@@ -76,7 +75,6 @@ func (m *machine) notCompleted(x *exchange, g *progress, t *showing, user string
 	if g.leansOn(t, m.now()) != no {
 		t.settleReplaced(m.now(), maybe) // It shows all the same which cookie the browser has kept.
 	}
-	m.allowForVoidReset(x, g, t, user)
 	m.mayHaveSignedIn(x, g, t, user)
 	if done || x.trouble.wrote {
 		g.completed = max(g.completed, maybe)

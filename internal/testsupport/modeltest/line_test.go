@@ -85,10 +85,8 @@ func (m *machine) callOn(n node) {
 // seeLine makes a call, since the host's answer counts only once it is seen.
 func (m *machine) seeLine() {
 	m.callOn(m.node)
-	if m.cookieOnly() { // Each process has only its own memory.
-		m.callOn(m.peer)
-	}
-	m.allowForSeparateLines()
+	// A time that is moved back or withdrawn must reach every server, as the recipe says.
+	m.callOn(m.peer)
 	now := m.now()
 	said := m.readRevokedBefore()
 	if m.line.scheduled.After(now) && !said.Equal(m.line.scheduled) {

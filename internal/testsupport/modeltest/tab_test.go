@@ -243,7 +243,6 @@ func (m *machine) resume(x *exchange, tb *tab) bool {
 	if s, ok := m.due(x, tx, g, t); ok {
 		if x.checking != nil {
 			x.checking()
-			m.allowForLateDating(x)
 		}
 		g = m.perform(x, tx, g, s)
 	}
