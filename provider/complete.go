@@ -63,7 +63,7 @@ func (tx *Transaction) Complete(w http.ResponseWriter) (*Result, error) {
 	result := &Result{Subject: in.Subject, Claims: tx.Claims(), AuthTime: in.AuthTime, Steps: tx.stepResults(), Session: s, Ended: ended, Reset: in.Reset}
 	if s != nil {
 		result.AuthTime = s.AuthTime()
-		maps.Copy(result.Claims, bridge.Of(tx.flow.guard).HostClaims(s))
+		maps.Copy(result.Claims, in.HostClaims)
 		maps.DeleteFunc(result.Claims, func(_ string, v claim.Value) bool { return v == claim.Value{} })
 	}
 	result.SID = tx.sidOf(s, issued.App)
@@ -128,6 +128,7 @@ func (tx *Transaction) resets() bool {
 // evidence sums up the steps that ran.
 func (tx *Transaction) evidence() (in lifecycle.SignIn, proofs []session.Proof, err error) {
 	in = lifecycle.SignIn{Subject: tx.Subject(), Browser: tx.flow.cookies.tracker(tx.r).browser, Arrived: tx.arrived}
+	in.HostClaims = claim.Set{}
 	resets := tx.resets()
 	checkedCredential := false
 	for _, at := range tx.plan.passed {

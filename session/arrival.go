@@ -20,7 +20,7 @@ import (
 // arrived returns when the request passed its first middleware, or else now.
 func arrived(r *http.Request, now time.Time) time.Time {
 	if p := firstPassage(r.Context()); p != nil {
-		return p.arrived
+		return now.Add(time.Duration(p.arrived - now.UnixNano()))
 	}
 	return now
 }
@@ -42,7 +42,7 @@ func authorOf(ctx context.Context) lifecycle.Author {
 		return lifecycle.Author{}
 	}
 	p.name.CompareAndSwap(nil, new(record.NewID()))
-	return lifecycle.Author{Name: *p.name.Load(), Arrived: p.arrived}
+	return lifecycle.Author{Name: *p.name.Load(), Arrived: time.Unix(0, p.arrived)}
 }
 
 // firstJudged dates requests that have passed no middleware. A call such as Load can leave

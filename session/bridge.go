@@ -10,7 +10,6 @@ import (
 	"github.com/lanyard/lanyard/internal/lifecycle"
 	"github.com/lanyard/lanyard/internal/outbox"
 	"github.com/lanyard/lanyard/internal/record"
-	"github.com/lanyard/lanyard/session/claim"
 	"github.com/lanyard/lanyard/session/event"
 )
 
@@ -55,8 +54,6 @@ func (b forProvider) Commit(
 	}
 	return b.g.signIn(w, r, base, in)
 }
-
-func (forProvider) HostClaims(s *Session) claim.Set { return s.held.HostClaims }
 
 func (b forLogout) Endable(r *http.Request) ([]*Session, error) {
 	return b.m.snapshots(b.m.life.Endable(r.Context(), b.m.browser(nil, r)))

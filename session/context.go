@@ -4,7 +4,6 @@ import (
 	"context"
 	"iter"
 	"sync/atomic"
-	"time"
 )
 
 // A passage is the context that the middleware hands on: what one Guard found.
@@ -13,7 +12,8 @@ type passage struct {
 	guard           *Guard
 	// session is nil if the Guard found none.
 	session *Session
-	arrived time.Time
+	// arrived is in Unix nanoseconds, which keeps a visit in a smaller size class.
+	arrived int64
 	// name is set once the request has been named as the author of a line.
 	name atomic.Pointer[string]
 }

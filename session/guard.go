@@ -42,7 +42,7 @@ func (m *Manager) Guard(p Policy) (*Guard, error) {
 		return nil, fmt.Errorf("session: policy %q has RequireDeviceBinding, so set Config.DeviceBindingPath", p.ID)
 	}
 	p = p.withDefaults()
-	life := lifecycle.Guard{Manager: m.life, Policies: [1]*rules.Policy{p.rules()}, Scope: int(p.Scope)}
+	life := lifecycle.Guard{Manager: m.life, Policies: [1]*rules.Policy{p.rules()}, Scope: uint8(p.Scope)} //nolint:gosec // Validate bounds it.
 	g := (&Guard{m: m, policy: p, life: life}).ForApp("")
 	g.origin = g
 	m.life.Register(life.Policy(), life.Scope)

@@ -62,7 +62,7 @@ func (p *pass) serve(next http.Handler, w http.ResponseWriter, r *http.Request, 
 	p.passage.Context = r.Context()
 	p.passage.guard = g
 	p.passage.session = s
-	p.passage.arrived = now
+	p.passage.arrived = now.UnixNano()
 	p.request = *r.WithContext(&p.passage)
 	p.response.ResponseWriter = w
 	p.response.m = g.m

@@ -13,7 +13,6 @@ import (
 	"github.com/lanyard/lanyard/internal/keeper"
 	"github.com/lanyard/lanyard/internal/lifecycle"
 	"github.com/lanyard/lanyard/internal/outbox"
-	"github.com/lanyard/lanyard/session/claim"
 	"github.com/lanyard/lanyard/session/event"
 )
 
@@ -58,9 +57,6 @@ type Guard[S, P, A any] interface {
 	// and those of this browser that it ended. An error that wraps ErrNoSession
 	// means that base or the proofs no longer hold.
 	Commit(w http.ResponseWriter, r *http.Request, base S, in lifecycle.SignIn, proofs []P, app A) (S, []S, error)
-	// HostClaims returns what the host changed in a session while the transaction that
-	// Commit wrote into it was under way. A claim that it removed is zero.
-	HostClaims(S) claim.Set
 }
 
 // SignOut finds and ends sessions, for package logout. The methods that take no

@@ -3,6 +3,7 @@ package lifecycle
 import (
 	"context"
 	"errors"
+	"slices"
 	"strings"
 	"time"
 
@@ -11,13 +12,32 @@ import (
 	"github.com/lanyard/lanyard/internal/rules"
 )
 
+// places lists where a browser has a cookie. A nil pointer is an empty list.
+type places []record.Placement
+
+func (p *places) all() []record.Placement {
+	if p == nil {
+		return nil
+	}
+	return *p
+}
+
+func (p *places) with(more *places) *places {
+	for _, one := range more.all() {
+		if !slices.Contains(p.all(), one) {
+			p = new(places(append(p.all(), one)))
+		}
+	}
+	return p
+}
+
 // setCookie brings the browser's cookie up to date with h.
 func (m *Manager) setCookie(c Cookie, h Held, now time.Time) error {
 	data := m.Keeper.Cookie(h.Session, rules.Latest(&h.Secret, h.shown.Ticket))
 	if err := c.Set(data, rules.CookieAge(h.Session, m.Keeper.HasStore(), now)); err != nil {
 		return err
 	}
-	c.DeleteAt(h.leftBehind)
+	c.DeleteAt(h.leftBehind.all())
 	return nil
 }
 
@@ -25,7 +45,7 @@ func (m *Manager) setCookie(c Cookie, h Held, now time.Time) error {
 func deleteCookie(c Cookie, held []Held) {
 	c.Delete()
 	if len(held) > 0 {
-		c.DeleteAt(held[0].leftBehind)
+		c.DeleteAt(held[0].leftBehind.all())
 	}
 }
 

@@ -3,6 +3,7 @@ package lifecycle
 import (
 	"context"
 	"fmt"
+	"maps"
 	"slices"
 
 	"github.com/lanyard/lanyard/cookie"
@@ -34,11 +35,14 @@ func (s *signIn) add(ctx context.Context, h *Held, before *record.Session, kept 
 		return fmt.Errorf(format, cookie.ErrTooLarge, len(apps), maxApps)
 	}
 	upstreams := h.Upstreams()
-	h.HostClaims = changedClaims(before, h.Session, s.Began)
+	changed := changedClaims(before, h.Session, s.Began)
 	h.Apps = apps
 	h.Proofs = kept.With(s.Proofs)
-	if len(h.HostClaims) > 0 {
-		putClaims(h.Session, h.HostClaims)
+	if len(changed) > 0 {
+		putClaims(h.Session, changed)
+	}
+	if s.HostClaims != nil {
+		maps.Copy(s.HostClaims, changed)
 	}
 	s.keepUpstreams(h.Session, upstreams)
 	return checkSize(h.Session)

@@ -52,7 +52,7 @@ type Guard struct {
 	*Manager
 	// Policies has one entry, which spares each read the making of a list.
 	Policies [1]*rules.Policy
-	Scope    int
+	Scope    uint8
 	ScopeKey string
 	// App is named in events.
 	App string

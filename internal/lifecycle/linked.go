@@ -37,7 +37,7 @@ type linkFinder struct {
 
 type link struct {
 	first, browser, scopeKey string
-	scope                    int
+	scope                    uint8
 }
 
 func linkOf(s *record.Session) link { return link{s.Link, s.Browser, s.ScopeKey, s.Scope} }

@@ -9,7 +9,6 @@ import (
 	"github.com/lanyard/lanyard/internal/keeper"
 	"github.com/lanyard/lanyard/internal/record"
 	"github.com/lanyard/lanyard/internal/rules"
-	"github.com/lanyard/lanyard/session/claim"
 	"github.com/lanyard/lanyard/session/event"
 )
 
@@ -18,10 +17,8 @@ import (
 type Held struct {
 	*record.Session
 	shown rules.Shown
-	// leftBehind lists where the browser has this cookie under earlier cookie settings.
-	leftBehind []record.Placement
-	// HostClaims are what the host changed while the sign-in that led here was under way.
-	HostClaims claim.Set
+	// leftBehind is nil unless the browser has this cookie under earlier cookie settings.
+	leftBehind *places
 	// reason and opens are the Reason and Held of the verdict.
 	reason rules.Reason
 	opens  bool
@@ -85,7 +82,7 @@ func (m *Manager) read(ctx context.Context, v Value, h *Held) error {
 	h.stale = v.Stale
 	if m.moved(h.Session) {
 		earlier := m.placementOf(h.Session)
-		h.leftBehind = []record.Placement{earlier}
+		h.leftBehind = &places{earlier}
 		h.shown.Misplaced = !m.covers(earlier)
 	}
 	return nil
@@ -162,7 +159,7 @@ func (m *Manager) openValues(
 // latest counts, so that one which changed settings have left behind is no theft.
 func (m *Manager) readValues(ctx context.Context, values []Value) (held []Held, refused error) {
 	var all []Held
-	var leftBehind []record.Placement
+	var leftBehind *places
 	for _, v := range values {
 		h := Held{Session: new(record.Session)}
 		err := m.read(ctx, v, &h)
@@ -174,9 +171,7 @@ func (m *Manager) readValues(ctx context.Context, values []Value) (held []Held, 
 			continue
 		}
 		all = append(all, h)
-		if h.leftBehind != nil && !slices.Contains(leftBehind, h.leftBehind[0]) {
-			leftBehind = append(leftBehind, h.leftBehind[0])
-		}
+		leftBehind = leftBehind.with(h.leftBehind)
 	}
 	slices.SortStableFunc(all, newestFirst)
 	for _, h := range all {
@@ -191,7 +186,7 @@ func (m *Manager) readValues(ctx context.Context, values []Value) (held []Held, 
 func newestFirst(a, b Held) int {
 	return cmp.Or(
 		b.AuthTime.Compare(a.AuthTime),
-		len(a.leftBehind)-len(b.leftBehind),
+		len(a.leftBehind.all())-len(b.leftBehind.all()),
 		b.shown.Ticket.Serial-a.shown.Ticket.Serial,
 		b.Used.Compare(a.Used),
 	)

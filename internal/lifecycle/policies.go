@@ -52,12 +52,12 @@ type policies struct {
 
 // A share names the policies that share sessions: a scope, or one policy of the Policy scope.
 type share struct {
-	scope  int
+	scope  uint8
 	policy string
 }
 
 // Register makes p the current version of its policy.
-func (m *Manager) Register(p *rules.Policy, scope int) {
+func (m *Manager) Register(p *rules.Policy, scope uint8) {
 	all := &m.policies
 	all.mu.Lock()
 	defer all.mu.Unlock()

@@ -19,7 +19,7 @@ type predecessors struct {
 	revoked, others, justEnded []*record.Session
 	// link is that of the user's sessions in this browser.
 	link       string
-	leftBehind []record.Placement
+	leftBehind *places
 	// signOutCookies are those of the request, of any scope.
 	signOutCookies []signOutCookie
 }

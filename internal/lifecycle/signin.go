@@ -8,6 +8,7 @@ import (
 
 	"github.com/lanyard/lanyard/internal/record"
 	"github.com/lanyard/lanyard/internal/rules"
+	"github.com/lanyard/lanyard/session/claim"
 	"github.com/lanyard/lanyard/session/event"
 )
 
@@ -33,6 +34,9 @@ type SignIn struct {
 	Reset bool
 	// Name, if set, is the name under which this sign-in draws lines, which spare its proofs.
 	Name string
+	// HostClaims, if set, receives the claims that the host has changed in the session while
+	// the sign-in was under way. One that it removed is zero.
+	HostClaims claim.Set
 	// Seed, if set, is a secret from which a new session's id and secret follow, so that
 	// several requests for one sign-in arrive at one session.
 	Seed string

@@ -128,7 +128,7 @@ func Content(data []byte) []byte {
 func (s *Session) writeBody(w *wire.Writer) {
 	w.String(s.ID)
 	w.String(s.Subject)
-	w.Int(s.Scope)
+	w.Int(int(s.Scope))
 	w.String(s.ScopeKey)
 	w.String(s.Device)
 	w.Flags(s.Persistent, s.Federated)
@@ -145,7 +145,8 @@ func (s *Session) writeBody(w *wire.Writer) {
 
 func (s *Session) readBody(r *wire.Reader) {
 	s.ID, s.Subject = r.String(), r.String()
-	s.Scope, s.ScopeKey, s.Device = r.UpTo(lastScope), r.String(), r.String()
+	s.Scope = uint8(r.UpTo(lastScope)) //nolint:gosec // UpTo bounds it.
+	s.ScopeKey, s.Device = r.String(), r.String()
 	r.Flags(&s.Persistent, &s.Federated)
 	s.Created, s.AuthTime, s.Used = r.Time(), r.Time(), r.Time()
 	s.Terms = Terms{Policy: r.String(), Absolute: r.UpTo(1) == 1, Lifetime: r.Duration(), MaxLifetime: r.Duration()}

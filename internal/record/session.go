@@ -17,17 +17,17 @@ type Session struct {
 	ID      string
 	Subject string
 	// Scope is a session.Scope, and ScopeKey the app or policy that it belongs to.
-	Scope    int
 	ScopeKey string
-	Device   string
+	Scope    uint8
+
+	Persistent bool
+	Federated  bool
+	Device     string
 
 	Created  time.Time
 	AuthTime time.Time
 	Used     time.Time
 	Terms    Terms
-
-	Persistent bool
-	Federated  bool
 
 	Proofs Proofs
 	Apps   Apps

@@ -54,11 +54,11 @@ func ExpiresUnder(s *record.Session, p *Policy) time.Time {
 			return s.Used
 		}
 	}
-	own, stored := deadline(s, p.TermsFor(s)), Expires(s)
-	if stored.Before(own) {
-		return stored
+	own := p.TermsFor(s)
+	if own == s.Terms {
+		return Expires(s)
 	}
-	return own
+	return earlier(deadline(s, own), Expires(s))
 }
 
 func later(a, b time.Time) time.Time {
