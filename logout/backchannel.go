@@ -16,7 +16,10 @@ import (
 
 const maxReplySize = 4 << 10
 
-var errNoBackChannel = errors.New("the app has no back channel")
+var (
+	errNoBackChannel  = errors.New("the app has no back channel")
+	errBadBackChannel = fmt.Errorf("%w: App.BackChannelURI", errNoBackChannel)
+)
 
 // call makes one attempt to tell an app from server to server.
 func (s *Service) call(ctx context.Context, d outbox.Delivery) error {
@@ -43,7 +46,7 @@ func (s *Service) call(ctx context.Context, d outbox.Delivery) error {
 		return errNoBackChannel
 	}
 	if err := slo.CheckURL(app.BackChannelURI, s.cfg.InsecureHTTP); err != nil {
-		return fmt.Errorf("%w: App.BackChannelURI %w", errNoBackChannel, err)
+		return fmt.Errorf("%w %w", errBadBackChannel, err)
 	}
 	subject := d.Subject
 	if app.Subject != nil {

@@ -50,7 +50,10 @@ func (s *Service) dispatch(ctx context.Context, deliveries []outbox.Delivery, fr
 		started := s.limiter.start(d.App.ID, wait, call, func(err error) {
 			o := s.outcomeAfter(d, err)
 			if o.Status == Unreachable && framed(i) {
-				o.Status, o.Err = Framed, nil
+				o.Status = Framed
+			}
+			if o.Status == Framed && !errors.Is(err, errBadBackChannel) {
+				o.Err = nil
 			}
 			s.report(ctx, o)
 			status <- o.Status

@@ -40,7 +40,8 @@ type Outcome struct {
 	Attempt int
 	// RetryAt is when the next attempt is due, by the Manager's clock.
 	RetryAt time.Time
-	// Err says why the attempt failed. [Service.Pending] leaves it nil.
+	// Err says why the attempt failed, or why a Framed app's BackChannelURI was not called.
+	// [Service.Pending] leaves it nil.
 	Err error
 }
 

@@ -20,17 +20,18 @@ func upstreamsOf(sessions []*session.Session) (ups []session.Upstream) {
 	return ups
 }
 
-// distinctUpstreams keeps the first entry for each provider and client id. A
-// browser has one session at a provider, however many it has here.
+// distinctUpstreams keeps the first entry for each account at a provider and client id. An
+// account has one session there, however many it has here.
 func (s *Service) distinctUpstreams(ups []session.Upstream) []session.Upstream {
 	type key struct {
 		protocol session.Protocol
 		issuer   string
 		client   *upstream
+		account  string
 	}
 	seen := map[key]bool{}
 	return slices.DeleteFunc(ups, func(up session.Upstream) bool {
-		k := key{up.Protocol, up.Issuer, s.upstreams.forSignIn(up)}
+		k := key{up.Protocol, up.Issuer, s.upstreams.forSignIn(up), cmp.Or(up.Subject, up.NameID.Value)}
 		repeated := seen[k]
 		seen[k] = true
 		return repeated

@@ -252,9 +252,9 @@ func (b *browser) signIn(v visit) (sid string, ended []*session.Session) {
 	if v.user == "" {
 		v.user = "ann"
 	}
-	proofs := []session.Proof{{At: b.w.now()}}
+	proofs := []bridge.Proof[session.Proof]{{Public: session.Proof{At: b.w.now()}}}
 	for _, up := range v.upstream {
-		proofs = append(proofs, session.Proof{Provider: up.Issuer, At: b.w.now(), Upstream: up})
+		proofs = append(proofs, bridge.Proof[session.Proof]{Public: session.Proof{Provider: up.Issuer, At: b.w.now(), Upstream: up}})
 	}
 	rec, r := httptest.NewRecorder(), b.request()
 	s, ended, err := bridge.Of(guard).Commit(rec, r, nil, lifecycle.SignIn{Subject: v.user, AuthTime: b.w.now()}, proofs, v.app)

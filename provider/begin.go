@@ -1,20 +1,17 @@
 package provider
 
 import (
+	"crypto/subtle"
 	"errors"
 	"net/http"
 	"slices"
 	"time"
 
 	"github.com/lanyard/lanyard/cookie"
-	"github.com/lanyard/lanyard/internal/bridge"
 	"github.com/lanyard/lanyard/internal/nocache"
 	"github.com/lanyard/lanyard/session"
 	"github.com/lanyard/lanyard/session/event"
 )
-
-// markerKind names the store's markers of finished transactions.
-const markerKind = "tx"
 
 // A Request is an app's request to sign the user in. Validate it first: Lanyard
 // trusts App.
@@ -28,6 +25,13 @@ type Request struct {
 	// Subject, if set, is the only user for whom the request may complete, as
 	// id_token_hint demands.
 	Subject string
+	// SID, if set, names the session that the app expects, by a sid that it has given out.
+	// Under any other the user has to sign in.
+	SID string
+	// Scope lists what the app asks for, separated by spaces, for the PerApp steps.
+	Scope string
+	// Consent makes the PerApp steps run: prompt=consent.
+	Consent bool
 	// Fresh makes every step run: prompt=login, or SAML's ForceAuthn.
 	Fresh bool
 	// Passive forbids asking the user anything: prompt=none, or SAML's IsPassive.
@@ -40,7 +44,7 @@ type Request struct {
 // Begin starts a transaction. It sets cookies only if the user must be asked
 // something, and leaves the session as it is. Like Resume, it makes the response uncacheable.
 //
-// Its errors are [ErrInteractionNeeded], [session.ErrStore], and
+// Its errors are [ErrInteractionNeeded], [ErrNoOption], [session.ErrStore], and
 // [cookie.ErrTooLarge] for a State past the budget. With an error there is no
 // transaction.
 func (f *Flow) Begin(w http.ResponseWriter, r *http.Request, req Request) (*Transaction, error) {
@@ -48,16 +52,18 @@ func (f *Flow) Begin(w http.ResponseWriter, r *http.Request, req Request) (*Tran
 		return nil, errors.New("provider: Request.App is empty, and the policy's scope is Application")
 	}
 	nocache.Forbid(w.Header())
-	tx := &Transaction{flow: f, r: r, arrived: f.core.Arrived(r), progress: progress{
-		token: cookie.NewCSRFToken(), fingerprint: f.fingerprint, expires: f.now().Add(f.config.Timeout), request: req,
-		noReuse: req.Fresh || (req.MaxAge != nil && *req.MaxAge <= 0),
-	}}
+	tx := &Transaction{flow: f, r: r, arrived: f.core.Arrived(r)}
+	tx.progress = progress{
+		token: cookie.NewCSRFToken(), fingerprint: f.fingerprint, expires: f.now().Add(f.config.Timeout),
+		request: req, noReuse: req.demandsFresh(),
+	}
 	refusal, err := tx.findSession()
 	if err != nil {
 		return nil, err
 	}
-	if tx.refusal = refusal.Reason; tx.refusal != "" && f.config.Policy.Scope != session.Suppressed {
-		f.refuse(r.Context(), req.App, refusal)
+	tx.refusal = refusal.Reason
+	if tx.refusal != "" && f.config.Policy.Scope != session.Suppressed {
+		tx.refuse(refusal)
 	}
 	tx.reuse(tx.candidate)
 	if err := tx.pause(w); err != nil {
@@ -66,64 +72,85 @@ func (f *Flow) Begin(w http.ResponseWriter, r *http.Request, req Request) (*Tran
 	return tx, nil
 }
 
+func (r *Request) demandsFresh() bool { return r.Fresh || (r.MaxAge != nil && *r.MaxAge <= 0) }
+
 // Resume returns the transaction whose token r carries, in the form field or
 // query parameter [cookie.CSRFField] or in the header [cookie.CSRFHeader]. Call
 // it for every request inside the flow, GET included. A host with several flows
 // names the flow in those requests' URLs.
 //
-// Its errors are a [*DeadEndError] and [session.ErrStore].
+// Its errors are a [*DeadEndError], [ErrNoOption] and [session.ErrStore].
 func (f *Flow) Resume(w http.ResponseWriter, r *http.Request) (*Transaction, error) {
 	return f.ResumeToken(w, r, cookie.CSRFToken(r))
 }
 
-// ResumeToken is Resume for a token that arrives under another name, such as the
-// state or RelayState of an upstream identity provider's answer.
+// ResumeToken is Resume for a token that arrives under another name. For the return
+// from an upstream, use [Flow.ResumeVisit], which keeps the token from that upstream.
 func (f *Flow) ResumeToken(w http.ResponseWriter, r *http.Request, token string) (*Transaction, error) {
+	return f.resume(w, r, token, func(p *progress) bool { return sameSecret(p.token, token) })
+}
+
+func sameSecret(a, b string) bool { return subtle.ConstantTimeCompare([]byte(a), []byte(b)) == 1 }
+
+// resume returns the transaction that matches what the request has shown.
+func (f *Flow) resume(w http.ResponseWriter, r *http.Request, shown string, matches func(*progress) bool) (*Transaction, error) {
 	nocache.Forbid(w.Header())
-	if token == "" {
+	if shown == "" {
 		f.refuse(r.Context(), "", event.Event{Reason: event.Forged})
 		return nil, &DeadEndError{Cause: ErrForged}
 	}
-	found, ok := f.cookies.find(r, token)
+	found, ok := f.cookies.find(r, matches)
 	if !ok || found.fingerprint != f.fingerprint {
 		f.refuse(r.Context(), "", event.Event{Reason: event.Stale})
 		return nil, &DeadEndError{Cause: ErrStale}
 	}
-	tx := &Transaction{flow: f, r: r, arrived: f.core.Arrived(r), progress: found.progress, slot: found.slot, resumed: &found.progress}
-
-	holder, marked, err := f.core.Holder(r.Context(), markerKind, tx.token)
-	if err != nil {
+	tx := &Transaction{
+		flow: f, r: r, arrived: f.core.Arrived(r),
+		progress: found.progress, slot: found.slot, resumed: &found.progress, cookieDigest: found.digest,
+	}
+	if err := tx.takeUp(w); err != nil {
 		return nil, err
-	}
-	finished := marked && !slices.Contains(tx.failed, holder)
-	if finished || !f.now().Before(tx.expires) {
-		return nil, tx.deadEnd(ErrStale)
-	}
-	if err := tx.fetchOutcomes(); err != nil {
-		return nil, err
-	}
-	refusal, err := tx.findSession()
-	if err != nil {
-		return nil, err
-	}
-
-	if tx.reusedID != "" {
-		if tx.candidate == nil || tx.candidate.ID() != tx.reusedID {
-			if refusal.Session != tx.reusedID {
-				refusal.Cause = ""
-			}
-			return nil, tx.deadEndFor(ErrSessionEnded, refusal.Cause)
-		}
-		tx.reuse(tx.candidate)
-		return tx, nil
-	}
-	// If it adopts a session, the page that the host shows now is for that user.
-	if tx.adopt(); tx.adopted {
-		if err := tx.pause(w); err != nil {
-			return nil, err
-		}
 	}
 	return tx, nil
+}
+
+// takeUp goes on with the progress from the request's cookie, and the session as it is now.
+func (tx *Transaction) takeUp(w http.ResponseWriter) error {
+	first, err := tx.finishedBy()
+	if err != nil {
+		return err
+	}
+	if !tx.flow.now().Before(tx.expires) {
+		return tx.deadEnd(ErrStale)
+	}
+	if err := tx.fetchOutcomes(); err != nil {
+		return err
+	}
+	if !tx.fits(tx.flow) {
+		return tx.deadEnd(ErrStale)
+	}
+	refusal, err := tx.findSession()
+	switch {
+	case err != nil:
+		return err
+	case first != nil:
+		return tx.resumeRepeat(first)
+	case tx.reusedID == "":
+		tx.adopt()
+	case tx.candidate != nil && tx.candidate.ID() == tx.reusedID:
+		tx.reuse(tx.candidate)
+	case refusal.Session == tx.reusedID:
+		return tx.deadEndFor(ErrSessionEnded, refusal.Cause)
+	default:
+		return tx.deadEnd(ErrSessionEnded)
+	}
+
+	expired := tx.plan.next == nil && tx.expireSteps()
+	// If it adopts a session, the page that the host shows now is for that user.
+	if tx.adopted || expired || tx.plan.stuck() || tx.lacksItsSession() {
+		return tx.pause(w)
+	}
+	return nil
 }
 
 // findSession sets candidate to the session that the request may reuse, or
@@ -133,11 +160,13 @@ func (tx *Transaction) findSession() (refusal event.Event, err error) {
 		return event.Event{Reason: event.Forced}, nil
 	}
 	f, req := tx.flow, tx.request
-	s, refusal, err := bridge.Of(f.guard.ForApp(req.App)).Peek(tx.r)
+	s, refusal, err := tx.guard().Peek(tx.r)
 	switch {
 	case s == nil:
 		return refusal, err
 	case req.Subject != "" && req.Subject != s.Subject():
+		return event.Event{Reason: event.OtherUser, Session: s.ID()}, nil
+	case req.SID != "" && !slices.ContainsFunc(s.Apps(), func(app session.App) bool { return app.SID == req.SID }):
 		return event.Event{Reason: event.OtherUser, Session: s.ID()}, nil
 	// Judged once: the time that the user spends on a step-up does not count.
 	case req.MaxAge != nil && tx.reusedID == "" && f.now().Sub(s.AuthTime()) > *req.MaxAge:

@@ -2,8 +2,8 @@ package provider
 
 import (
 	"cmp"
-	"crypto/subtle"
 	"errors"
+	"fmt"
 	"net/http"
 	"slices"
 	"strconv"
@@ -27,8 +27,9 @@ type transactionCookies struct {
 // A carried transaction is one that came with the request.
 type carried struct {
 	progress
-	slot *cookie.Raw
-	size int
+	slot   *cookie.Raw
+	size   int
+	digest [8]byte
 }
 
 func newTransactionCookies(jar *cookie.Jar, budget int) (*transactionCookies, error) {
@@ -51,7 +52,7 @@ func headerSize(slot *cookie.Raw, data []byte) int { return len(slot.Name()) + l
 // state of it behind, the one that has come further wins.
 func read(r *http.Request, slot *cookie.Raw, want func(*progress) bool) (found carried, ok bool) {
 	_ = slot.Read(r, func(v cookie.Value) bool { // It never accepts, so as to see them all.
-		one := carried{slot: slot, size: headerSize(slot, v.Data)}
+		one := carried{slot: slot, size: headerSize(slot, v.Data), digest: digest(v.Data)}
 		if one.decode(v.Data) && want(&one.progress) && (!ok || one.after(&found.progress)) {
 			found, ok = one, true
 		}
@@ -60,10 +61,9 @@ func read(r *http.Request, slot *cookie.Raw, want func(*progress) bool) (found c
 	return found, ok
 }
 
-func (s *transactionCookies) find(r *http.Request, token string) (carried, bool) {
+func (s *transactionCookies) find(r *http.Request, want func(*progress) bool) (carried, bool) {
 	for _, slot := range s.slots {
-		found, ok := read(r, slot, func(p *progress) bool { return subtle.ConstantTimeCompare([]byte(p.token), []byte(token)) == 1 })
-		if ok {
+		if found, ok := read(r, slot, want); ok {
 			return found, true
 		}
 	}
@@ -101,6 +101,12 @@ func (s *transactionCookies) open(r *http.Request, t tracker, now time.Time) []c
 // add gives a new transaction a slot, and clears out those that expired or that
 // it displaces. Among the free slots, turn chooses.
 func (s *transactionCookies) add(w http.ResponseWriter, r *http.Request, p *progress, now time.Time, turn int) (*cookie.Raw, error) {
+	// The rest of the budget is for what the steps will add.
+	request := progress{token: p.token, request: p.request}
+	if size, limit := headerSize(s.slots[0], request.encode()), s.budget*8/9; size > limit {
+		const format = "%w: the request takes %d bytes of cookies, and Config.CookieBudget leaves it %d"
+		return nil, fmt.Errorf(format, cookie.ErrTooLarge, size, limit)
+	}
 	t := s.tracker(r)
 	open := s.open(r, t, now)
 	if len(open) > 0 {

@@ -41,17 +41,19 @@ type Config struct {
 	// CookieBudget is how many bytes of the Cookie header a browser's open
 	// transactions share before a new one displaces the oldest: 1,000 to 65,536.
 	// The default of 5,400 holds five with 450 bytes of Request.State each, and
-	// suits proxies that allow 8 KB.
+	// suits proxies that allow 8 KB. One request may take eight ninths of it.
 	CookieBudget int
 }
 
 // A Flow is a session policy with the steps that it demands. It is safe for
 // concurrent use.
 type Flow struct {
-	config  Config
-	core    *bridge.Manager[*session.Session]
-	guard   *session.Guard
-	steps   []*node
+	config Config
+	core   *bridge.Manager[*session.Session]
+	guard  *session.Guard
+	steps  []*node
+	// nodes lists all steps, choices and groups by their places.
+	nodes   []*node
 	cookies *transactionCookies
 	// fingerprint ties a transaction to this flow as it now stands, since progress is
 	// kept by place.
@@ -83,7 +85,10 @@ func NewFlow(sessions *session.Manager, c Config) (*Flow, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Flow{config: c, core: bridge.Of(sessions), guard: guard, steps: steps, cookies: cookies, fingerprint: fingerprint(c, compiled.all)}, nil
+	return &Flow{
+		config: c, core: bridge.Of(sessions), guard: guard, steps: steps, nodes: compiled.all,
+		cookies: cookies, fingerprint: fingerprint(c, compiled.all),
+	}, nil
 }
 
 func (c Config) validate(nodes []*node) error {
@@ -119,18 +124,21 @@ func fingerprint(c Config, nodes []*node) [8]byte {
 // Policy returns the flow's session policy.
 func (f *Flow) Policy() session.Policy { return f.config.Policy }
 
+// Steps returns the flow's steps, as its Config gave them.
+func (f *Flow) Steps() []Step { return slices.Clone(f.config.Steps) }
+
 // Require is [session.Guard.Require] for sessions that have met every step of
 // the flow. No session meets a step that always runs. Under the Application
-// scope app selects the session; under the others it may be "".
+// scope app selects the session, and for a PerApp step the proof. Otherwise it may be "".
 func (f *Flow) Require(app string, deny http.Handler) func(http.Handler) http.Handler {
-	return bridge.Of(f.guard.ForApp(app)).Require(f.metBy, deny)
+	return bridge.Of(f.guard.ForApp(app)).Require(f.metFor(app), deny)
 }
 
 // Optional is [session.Guard.Optional] for sessions that have met every step of the
 // flow: it passes every request on, and extends nothing. For app see [Flow.Require].
 func (f *Flow) Optional(app string) func(http.Handler) http.Handler {
 	guard := bridge.Of(f.guard.ForApp(app))
-	return func(next http.Handler) http.Handler { return guard.Optional(f.metBy, next) }
+	return func(next http.Handler) http.Handler { return guard.Optional(f.metFor(app), next) }
 }
 
 // FromContext returns the session that this flow's own Require or Optional found,
@@ -139,7 +147,12 @@ func (f *Flow) FromContext(ctx context.Context) (*session.Session, bool) {
 	return f.guard.FromContext(ctx)
 }
 
-func (f *Flow) metBy(s *session.Session) bool { return f.plan(s, nil).next == nil }
+// metFor returns a test for the sessions that have met the flow for an app.
+func (f *Flow) metFor(app string) func(*session.Session) bool {
+	return func(s *session.Session) bool {
+		return f.plan(situation{now: f.now(), request: Request{App: app}, base: s}).next == nil
+	}
+}
 
 func (f *Flow) now() time.Time { return f.core.Now() }
 

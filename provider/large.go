@@ -27,7 +27,11 @@ func (tx *Transaction) storeLargeOutcomes() (err error) {
 		return nil
 	}
 	var outcomes wire.Writer
-	switch writeDone(&outcomes, tx.done); {
+	writeDone(&outcomes, tx.done)
+	if needDetails(tx.done) {
+		writeDetails(&outcomes, tx.done)
+	}
+	switch {
 	case len(outcomes) > maxOutcomes:
 		return fmt.Errorf("%w: the steps' outcomes take %d bytes, and the limit is %d", cookie.ErrTooLarge, len(outcomes), maxOutcomes)
 	case len(outcomes) > smallOutcomes:
@@ -46,7 +50,11 @@ func (tx *Transaction) fetchOutcomes() error {
 		return err
 	}
 	r := wire.NewReader(string(data))
-	if tx.done = readDone(&r); !r.Done() {
+	tx.done = readDone(&r)
+	if r.More() {
+		readDetails(&r, tx.done)
+	}
+	if !r.Done() {
 		return tx.deadEnd(ErrStale)
 	}
 	return nil

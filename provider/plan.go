@@ -3,8 +3,11 @@ package provider
 import (
 	"maps"
 	"slices"
+	"strings"
 	"time"
 
+	"github.com/lanyard/lanyard/internal/bridge"
+	"github.com/lanyard/lanyard/internal/record"
 	"github.com/lanyard/lanyard/session"
 	"github.com/lanyard/lanyard/session/claim"
 )
@@ -14,27 +17,42 @@ type performed struct {
 	place   int
 	at      time.Time
 	outcome Outcome
+	// expired says that its MaxAge has passed, and again that it took the place of such a step.
+	expired, again bool
+}
+
+// A situation is all that a plan depends on.
+type situation struct {
+	now     time.Time
+	request Request
+	// base is the session whose proofs count, or nil.
+	base *session.Session
+	done []performed
+	// fresh lists the places of the steps that must demand a fresh sign-in upstream.
+	fresh []int
+	// mustRun lists the places of the stages that no proof may meet.
+	mustRun []int
 }
 
 // A plan is a walk through the flow, up to the first step that neither the
 // session nor the transaction has met. It is made afresh for each request, so it
 // follows what other tabs have done to the session.
 type plan struct {
+	situation
 	flow   *Flow
-	now    time.Time
-	proofs []session.Proof
-	done   []performed
+	proofs []*proof
 
 	// bag is the claim bag: the claims of the proofs that stand, overridden by own.
 	bag claim.Set
 	// own holds what steps and skips have added.
 	own claim.Set
-	// stands is false for a provider whose steps all ran again, as completion
-	// then replaces its proof, and true once its proof has been reused.
-	stands map[string]bool
-	// named is the user that this transaction's own steps have named.
-	named  string
-	passed []stageState
+	// lookUpAgain says that the steps so far may concern another user than the session's.
+	lookUpAgain bool
+	passed      []stageState
+	// notNeeded lists the stages and groups whose condition did not hold.
+	notNeeded []*node
+	// emptyChoices lists the choices among them that had no option left.
+	emptyChoices []*node
 	// next is nil when the flow is met.
 	next *stageState
 }
@@ -46,17 +64,21 @@ type stageState struct {
 	options []*node
 	// step is the option that ran, was reused or must run. It is nil if the stage
 	// was not needed or the user has yet to choose.
-	step  *node
-	ran   *performed
-	proof *session.Proof
+	step *node
+	ran  *performed
+	// proof is the session's for that step, and passes are those of it that count.
+	proof  *proof
+	passes []record.Pass
 	// reused says that proof was good enough.
 	reused bool
 }
 
-func (f *Flow) plan(s *session.Session, done []performed) *plan {
-	p := &plan{flow: f, now: f.now(), done: done, own: claim.Set{}, stands: map[string]bool{}}
-	if s != nil {
-		p.proofs = s.Proofs()
+func (f *Flow) plan(s situation) *plan {
+	p := &plan{situation: s, flow: f, own: claim.Set{}}
+	if s.base != nil {
+		for _, kept := range bridge.Of(f.guard).Proofs(s.base, s.request.App) {
+			p.proofs = append(p.proofs, newProof(kept))
+		}
 	}
 	p.fillBag()
 	p.walk(f.steps)
@@ -66,7 +88,7 @@ func (f *Flow) plan(s *session.Session, done []performed) *plan {
 func (p *plan) fillBag() {
 	p.bag = claim.Set{}
 	for _, proof := range p.proofs {
-		if stands, judged := p.stands[proof.Provider]; stands || !judged {
+		if proof.stands() {
 			maps.Copy(p.bag, proof.Claims)
 		}
 	}
@@ -78,12 +100,13 @@ func (p *plan) add(claims claim.Set) {
 	maps.Copy(p.bag, claims)
 }
 
-// judge notes that a step reused proof or ran in spite of it. A role that the
+// judge notes that a step reused proof or ran in spite of it. A claim that the
 // step no longer gives must not reach the token from its old proof.
-func (p *plan) judge(proof *session.Proof, reused bool) {
-	stood, judged := p.stands[proof.Provider]
-	p.stands[proof.Provider] = stood || reused
-	if inBag := stood || !judged; inBag != p.stands[proof.Provider] {
+func (p *plan) judge(proof *proof, reused bool) {
+	stood := proof.stands()
+	proof.reused = proof.reused || reused
+	proof.overruled = proof.overruled || !reused
+	if stood != proof.stands() {
 		p.fillBag()
 	}
 }
@@ -92,6 +115,7 @@ func (p *plan) judge(proof *session.Proof, reused bool) {
 func (p *plan) walk(stages []*node) bool {
 	for _, stage := range stages {
 		if stage.When != nil && !stage.When(p.bag) {
+			p.notNeeded = append(p.notNeeded, stage)
 			if len(stage.options) > 0 {
 				p.passed = append(p.passed, stageState{stage: stage})
 			}
@@ -109,101 +133,142 @@ func (p *plan) meet(stage *node) bool {
 	if len(stage.options) == 0 {
 		return true
 	}
-	at := stageState{stage: stage, options: slices.DeleteFunc(slices.Clone(stage.options), func(o *node) bool {
-		return o != stage && o.When != nil && !o.When(p.bag)
-	})}
-	met := p.metByStep(&at)
-	met = p.metByProof(&at) || met
-	if !met && len(at.options) > 0 {
-		if len(at.options) == 1 {
-			at.step = at.options[0]
+	at := stageState{stage: stage}
+	for _, option := range stage.options {
+		if option == stage || option.When == nil || option.When(p.bag) {
+			at.options = append(at.options, option)
 		}
-		p.next = &at
+	}
+	if len(at.options) == 0 && !stage.Required {
+		p.notNeeded = append(p.notNeeded, stage)
+		p.emptyChoices = append(p.emptyChoices, stage)
+	} else if !p.metByStep(&at) && !p.metByProof(&at) {
+		p.stopAt(&at)
 		return false
 	}
 	p.passed = append(p.passed, at)
 	return at.step == nil || !at.step.Final
 }
 
+// stopAt makes a stage the one that is due, and picks its option if the user need not.
+func (p *plan) stopAt(at *stageState) {
+	for _, option := range at.options {
+		answered := slices.ContainsFunc(p.done, func(d performed) bool { return d.place == option.place })
+		if len(at.options) == 1 || (slices.Contains(p.fresh, option.place) && !answered) {
+			at.step = option
+		}
+	}
+	p.next = at
+}
+
 // metByStep meets the stage by a step of this transaction.
 func (p *plan) metByStep(at *stageState) bool {
 	for i := range p.done {
 		done := &p.done[i]
-		if j := slices.IndexFunc(at.options, func(o *node) bool { return o.place == done.place }); j >= 0 {
-			at.step, at.ran = at.options[j], done
-			p.add(done.outcome.Claims)
-			if subject := p.flow.subjectOf(done.outcome); subject != "" {
-				p.named = subject
-			}
-			return true
+		j := slices.IndexFunc(at.options, func(o *node) bool { return o.place == done.place })
+		if j < 0 || done.expired {
+			continue
 		}
-	}
-	return false
-}
-
-// metByProof meets the stage by a proof of the session. A proof made by one of the
-// options themselves settles the choice, even if that step must run again.
-// Failing that, one made by another step of the same provider may stand in.
-func (p *plan) metByProof(at *stageState) bool {
-	if at.ran != nil {
-		if at.proof = p.proofOf(at.step); at.proof != nil {
+		at.step = at.options[j]
+		at.ran = done
+		p.add(done.outcome.Claims)
+		p.lookUpAgain = p.lookUpAgain || p.flow.passed(done).mayPointElsewhere()
+		at.proof = p.proofOf(at.step)
+		if at.proof != nil {
+			at.passes = at.proof.passesFor(at.step)
 			p.judge(at.proof, false)
 		}
+		return true
+	}
+	return false
+}
+
+// metByProof meets the stage by a proof of the session. The option that the user passed last
+// decides. If they have passed none, another step of the same provider may stand in.
+func (p *plan) metByProof(at *stageState) bool {
+	if slices.Contains(p.mustRun, at.stage.place) {
 		return false
 	}
-	for _, own := range []bool{true, false} {
-		for i := range slices.Backward(p.proofs) {
-			proof := &p.proofs[i]
-			for _, option := range at.options {
-				if !option.recordedBy(proof) || (option.ID == proof.Step) != own {
-					continue
-				}
-				at.proof = proof
-				if at.reused = p.skips(option, proof); at.reused || own {
-					at.step = option
-					return at.reused
-				}
+	if option := p.lastPassed(at.options); option != nil {
+		if p.skips(at, option) {
+			return true
+		}
+		// Its provider wants it checked again. But once it is too old, the choice is open.
+		if !p.outdated(option, at.passes) {
+			at.step = option
+		}
+		return false
+	}
+	for _, proof := range slices.Backward(p.proofs) {
+		for _, option := range at.options {
+			if proof.isOf(option) && p.skips(at, option) {
+				return true
 			}
 		}
 	}
 	return false
 }
 
-func (n *node) recordedBy(proof *session.Proof) bool {
-	return proof.Provider != "" && proof.Provider == n.Provider.Name()
-}
-
-func (p *plan) proofOf(step *node) *session.Proof {
-	for i := range p.proofs {
-		if step.recordedBy(&p.proofs[i]) {
-			return &p.proofs[i]
+func (p *plan) lastPassed(options []*node) (last *node) {
+	var at time.Time
+	for _, proof := range p.proofs {
+		for _, pass := range proof.Passes {
+			i := slices.IndexFunc(options, func(o *node) bool { return o.ID == pass.Step && proof.isOf(o) })
+			if i >= 0 && !pass.At.Before(at) {
+				last = options[i]
+				at = pass.At
+			}
 		}
 	}
-	return nil
+	return last
 }
 
-func (p *plan) outdated(step *node, proof *session.Proof) bool {
-	return step.MaxAge > 0 && p.now.Sub(proof.At) >= step.MaxAge
+func (p *plan) proofOf(step *node) *proof {
+	i := slices.IndexFunc(p.proofs, func(proof *proof) bool { return proof.isOf(step) })
+	if i < 0 {
+		return nil
+	}
+	return p.proofs[i]
 }
 
-func (p *plan) skips(step *node, proof *session.Proof) bool {
-	if p.outdated(step, proof) {
+func (p *plan) outdated(step *node, passes []record.Pass) bool {
+	return step.MaxAge > 0 && len(passes) > 0 && p.now.Sub(oldest(passes).At) >= step.MaxAge
+}
+
+// skips meets the stage by the session's proof of one option, if that is good enough.
+func (p *plan) skips(at *stageState, step *node) bool {
+	at.proof = p.proofOf(step)
+	at.passes = at.proof.passesFor(step)
+	looksUp := step.Unattended && step.declares(p.flow.config.SubjectClaim)
+	switch {
+	case len(at.passes) == 0, p.outdated(step, at.passes), looksUp && p.lookUpAgain:
+		return false
+	case step.PerApp && (p.request.Consent || !at.proof.grants(strings.Fields(p.request.Scope))):
 		return false
 	}
-	skip, outputs := step.Provider.Recall(step.Step, *proof)
+	shown := at.proof.Proof
+	shown.At = oldest(at.passes).At
+	skip, outputs := step.Provider.Recall(step.Step, shown)
 	if skip {
-		p.judge(proof, true)
+		at.step = step
+		at.reused = true
+		p.judge(at.proof, true)
 		p.add(outputs)
 	}
 	return skip
 }
 
+// option returns the option called id among those whose conditions hold, or nil.
 func (at *stageState) option(id string) *node {
 	if at == nil {
 		return nil
 	}
-	if i := slices.IndexFunc(at.options, func(o *node) bool { return o.ID == id }); i >= 0 {
-		return at.options[i]
+	return find(at.options, id)
+}
+
+func find(nodes []*node, id string) *node {
+	if i := slices.IndexFunc(nodes, func(o *node) bool { return o.ID == id }); i >= 0 {
+		return nodes[i]
 	}
 	return nil
 }
@@ -213,4 +278,21 @@ func (p *plan) needsUser() bool {
 	return p.next != nil && (p.next.step == nil || !p.next.step.Unattended)
 }
 
-func (f *Flow) subjectOf(o Outcome) string { return o.Claims[f.config.SubjectClaim].String() }
+// stuck reports whether the walk stopped at a Required choice that has no option.
+func (p *plan) stuck() bool { return p.next != nil && len(p.next.options) == 0 }
+
+// ran returns the steps that this transaction has run on its way.
+func (p *plan) ran() []passedStep {
+	var steps []passedStep
+	for _, at := range p.passed {
+		if at.ran != nil {
+			steps = append(steps, p.flow.passed(at.ran))
+		}
+	}
+	return steps
+}
+
+func (f *Flow) passed(done *performed) passedStep {
+	named := done.outcome.Claims[f.config.SubjectClaim].String()
+	return passedStep{node: f.nodes[done.place], performed: done, named: named}
+}

@@ -2,6 +2,7 @@ package provider
 
 import (
 	"cmp"
+	"slices"
 	"time"
 
 	"github.com/lanyard/lanyard/internal/claimpack"
@@ -29,6 +30,9 @@ type progress struct {
 	// shown lists the places of the stages that the user has been asked.
 	shown []int
 	done  []performed
+	// fresh lists the places of the steps that were told to demand a fresh sign-in.
+	fresh []int
+	notes []note
 
 	// attachment, if set, is the key under which the store keeps done, in place of the cookie.
 	attachment string
@@ -38,7 +42,22 @@ type progress struct {
 
 // after reports whether p is a later state than other.
 func (p *progress) after(other *progress) bool {
-	return cmp.Or(p.expires.Compare(other.expires), len(p.shown)-len(other.shown), len(p.failed)-len(other.failed), len(p.done)-len(other.done)) > 0
+	return cmp.Or(
+		p.expires.Compare(other.expires),
+		len(p.shown)-len(other.shown),
+		len(p.failed)-len(other.failed),
+		len(p.done)-len(other.done),
+		len(p.notes)-len(other.notes),
+	) > 0
+}
+
+// fits reports whether all places are in the flow.
+func (p *progress) fits(f *Flow) bool {
+	places := slices.Concat(p.shown, p.fresh)
+	for _, d := range p.done {
+		places = append(places, d.place)
+	}
+	return !slices.ContainsFunc(places, func(place int) bool { return place >= len(f.nodes) })
 }
 
 // Each cookie starts with a byte that names its layout. A layout never changes:
@@ -47,11 +66,24 @@ func (p *progress) after(other *progress) bool {
 const (
 	layoutProgress  byte = 1
 	layoutProgress2 byte = 2
+	layoutProgress3 byte = 3
 	layoutTracker   byte = 1
 )
 
+func (p *progress) layout() byte {
+	req := p.request
+	switch {
+	case req.SID != "" || req.Scope != "" || req.Consent || len(p.fresh) > 0 || len(p.notes) > 0 || needDetails(p.done):
+		return layoutProgress3
+	case p.attachment != "" || len(p.failed) > 0:
+		return layoutProgress2
+	}
+	return layoutProgress
+}
+
 func (p *progress) encode() []byte {
-	w := wire.Writer{layoutProgress}
+	layout := p.layout()
+	w := wire.Writer{layout}
 	w.String(p.token)
 	w.Fixed(p.fingerprint[:])
 	w.Int(p.number)
@@ -68,24 +100,89 @@ func (p *progress) encode() []byte {
 
 	w.String(p.reusedID)
 	w.String(string(p.refusal))
-	w.Int(len(p.shown))
-	for _, place := range p.shown {
-		w.Int(place)
+	writePlaces(&w, p.shown)
+	done := p.done
+	if p.attachment != "" {
+		done = nil
 	}
-	if p.attachment == "" {
-		writeDone(&w, p.done)
-	} else {
-		writeDone(&w, nil)
-	}
-	if p.attachment != "" || len(p.failed) > 0 {
-		w[0] = layoutProgress2
+	writeDone(&w, done)
+	if layout >= layoutProgress2 {
 		w.String(p.attachment)
-		w.Int(len(p.failed))
-		for _, attempt := range p.failed {
-			w.String(attempt)
-		}
+		w.Strings(p.failed)
+	}
+	if layout >= layoutProgress3 {
+		w.String(req.SID)
+		w.String(req.Scope)
+		w.Flags(req.Consent)
+		writePlaces(&w, p.fresh)
+		writeNotes(&w, p.notes)
+		writeDetails(&w, done)
 	}
 	return w
+}
+
+func (p *progress) decode(data []byte) bool {
+	if len(data) == 0 || data[0] < layoutProgress || data[0] > layoutProgress3 {
+		return false
+	}
+	layout := data[0]
+	r := reader(data, layout)
+	p.token = r.String()
+	r.Fixed(p.fingerprint[:])
+	p.number, p.expires = r.Int(), r.Time()
+
+	req, hasMaxAge := &p.request, false
+	req.App, req.State, req.Subject = r.String(), r.String(), r.String()
+	r.Flags(&req.Fresh, &req.Passive, &hasMaxAge, &p.noReuse)
+	if hasMaxAge {
+		req.MaxAge = new(r.Duration())
+	}
+
+	p.reusedID, p.refusal = r.String(), event.Reason(r.String())
+	p.shown = readPlaces(&r)
+	p.done = readDone(&r)
+	if layout >= layoutProgress2 {
+		p.attachment, p.failed = r.String(), r.Strings()
+	}
+	if layout >= layoutProgress3 {
+		req.SID, req.Scope = r.String(), r.String()
+		r.Flags(&req.Consent)
+		p.fresh = readPlaces(&r)
+		p.notes = readNotes(&r)
+		readDetails(&r, p.done)
+	}
+	return r.Done()
+}
+
+func writePlaces(w *wire.Writer, places []int) {
+	w.Int(len(places))
+	for _, place := range places {
+		w.Int(place)
+	}
+}
+
+func readPlaces(r *wire.Reader) []int {
+	places := make([]int, r.Count())
+	for i := range places {
+		places[i] = r.Int()
+	}
+	return places
+}
+
+func writeNotes(w *wire.Writer, notes []note) {
+	w.Int(len(notes))
+	for _, n := range notes {
+		w.String(n.step)
+		w.String(n.name)
+		w.String(n.value)
+	}
+}
+
+func readNotes(r *wire.Reader) (notes []note) {
+	for range r.Count() {
+		notes = append(notes, note{step: r.String(), name: r.String(), value: r.String()})
+	}
+	return notes
 }
 
 func writeDone(w *wire.Writer, steps []performed) {
@@ -103,39 +200,6 @@ func writeDone(w *wire.Writer, steps []performed) {
 	}
 }
 
-func (p *progress) decode(data []byte) bool {
-	layout := layoutProgress
-	if len(data) > 0 && data[0] == layoutProgress2 {
-		layout = layoutProgress2
-	}
-	r := reader(data, layout)
-	p.token = r.String()
-	r.Fixed(p.fingerprint[:])
-	p.number, p.expires = r.Int(), r.Time()
-
-	req, hasMaxAge := &p.request, false
-	req.App, req.State, req.Subject = r.String(), r.String(), r.String()
-	r.Flags(&req.Fresh, &req.Passive, &hasMaxAge, &p.noReuse)
-	if hasMaxAge {
-		req.MaxAge = new(r.Duration())
-	}
-
-	p.reusedID, p.refusal = r.String(), event.Reason(r.String())
-	p.shown = make([]int, r.Count())
-	for i := range p.shown {
-		p.shown[i] = r.Int()
-	}
-	p.done = readDone(&r)
-	if layout == layoutProgress2 {
-		p.attachment = r.String()
-		p.failed = make([]string, r.Count())
-		for i := range p.failed {
-			p.failed[i] = r.String()
-		}
-	}
-	return r.Done()
-}
-
 func readDone(r *wire.Reader) []performed {
 	steps := make([]performed, r.Count())
 	for i := range steps {
@@ -151,6 +215,33 @@ func readDone(r *wire.Reader) []performed {
 		}
 	}
 	return steps
+}
+
+// needDetails reports whether the steps have anything that writeDone leaves out.
+func needDetails(steps []performed) bool {
+	return slices.ContainsFunc(steps, func(d performed) bool {
+		o := d.outcome
+		return d.expired || d.again || !o.AuthTime.IsZero() || len(o.Methods) > 0 || len(o.Declined) > 0
+	})
+}
+
+func writeDetails(w *wire.Writer, steps []performed) {
+	for _, done := range steps {
+		w.Flags(done.expired, done.again)
+		w.Time(done.outcome.AuthTime)
+		w.Strings(done.outcome.Methods)
+		w.Strings(done.outcome.Declined)
+	}
+}
+
+func readDetails(r *wire.Reader, steps []performed) {
+	for i := range steps {
+		done := &steps[i]
+		r.Flags(&done.expired, &done.again)
+		done.outcome.AuthTime = r.Time()
+		done.outcome.Methods = r.Strings()
+		done.outcome.Declined = r.Strings()
+	}
 }
 
 // A tracker is the content of the tracking cookie.

@@ -1,6 +1,8 @@
 package provider
 
 import (
+	"time"
+
 	"github.com/lanyard/lanyard/session"
 	"github.com/lanyard/lanyard/session/claim"
 )
@@ -28,8 +30,17 @@ type Outcome struct {
 	// Remember says that the user ticked "keep me signed in". It counts only
 	// where the policy offers that to this kind of account.
 	Remember bool
-	// Upstream is set by a step that went through an identity provider.
+	// Upstream is set by a step that went through an identity provider. The session keeps
+	// it for sign-out, whatever the step's provider.
 	Upstream *session.Upstream
+	// AuthTime is when the user really gave the credential, such as an upstream's auth_time.
+	// The default is when the request arrived. If it is too old for the request, the policy
+	// or a revocation, the step is due once more: see [Transaction.NeedsFresh].
+	AuthTime time.Time
+	// Methods say how the user authenticated, for amr: "pwd", "otp" and so on (RFC 8176).
+	Methods []string
+	// Declined lists the scopes that the user did not grant in a PerApp step.
+	Declined []string
 }
 
 // A Report is what a [Provider] makes its Record from. A flow's Issuer gets one

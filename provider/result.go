@@ -1,8 +1,13 @@
 package provider
 
 import (
+	"maps"
+	"slices"
+	"strings"
 	"time"
 
+	"github.com/lanyard/lanyard/internal/lifecycle"
+	"github.com/lanyard/lanyard/internal/record"
 	"github.com/lanyard/lanyard/session"
 	"github.com/lanyard/lanyard/session/claim"
 	"github.com/lanyard/lanyard/session/event"
@@ -13,12 +18,18 @@ type Result struct {
 	Subject string
 	// Claims is the final claim bag.
 	Claims claim.Set
-	// AuthTime is when the user last really signed in: auth_time.
+	// AuthTime is auth_time: when the user gave the first credential of their last real
+	// sign-in, here or upstream.
 	AuthTime time.Time
+	// Methods is amr: those of the flow's steps that the user has passed, now or earlier in
+	// the session.
+	Methods []string
+	// Scope is Request.Scope without what the user declined.
+	Scope string
 	// SID is the app's sid claim or SAML SessionIndex. If no session records the
 	// app, it is random and never live. Without Request.App it is empty.
 	SID string
-	// Steps says how each stage was met, for amr and acr.
+	// Steps says how each stage was met.
 	Steps []StepResult
 	// Session is nil under a Suppressed policy.
 	Session *session.Session
@@ -52,23 +63,101 @@ type StepResult struct {
 	// ProvedBy is the step that really ran. It differs from ID where another step
 	// of the same provider stood in.
 	ProvedBy string
+	// Methods are those that it reported, separated by spaces.
+	Methods string
 	// Why explains the Status to a developer. Its wording may change.
 	Why string
 }
 
-func (tx *Transaction) stepResults() []StepResult {
-	results := make([]StepResult, len(tx.plan.passed))
-	for i, at := range tx.plan.passed {
-		switch {
-		case at.ran != nil:
-			results[i] = StepResult{ID: at.step.ID, Status: Ran, At: at.ran.at, ProvedBy: at.step.ID, Why: tx.whyRan(at)}
-		case at.reused:
-			results[i] = StepResult{ID: at.step.ID, Status: Reused, At: at.proof.At, ProvedBy: at.proof.Step, Why: "the session has its proof"}
-		default:
-			results[i] = StepResult{ID: at.stage.ID, Status: NotNeeded, Why: "its condition did not hold"}
+func (tx *Transaction) result(in lifecycle.SignIn, s *session.Session, app session.App) *Result {
+	result := &Result{
+		Subject: in.Subject, Claims: tx.Claims(), AuthTime: in.AuthTime, SID: tx.sidOf(s, app),
+		Session: s, Reset: in.Reset,
+	}
+	if s != nil {
+		result.AuthTime = s.AuthTime()
+	}
+	maps.Copy(result.Claims, in.HostClaims)
+	maps.DeleteFunc(result.Claims, func(_ string, v claim.Value) bool { return v == claim.Value{} })
+
+	scopes := strings.Fields(tx.request.Scope)
+	for _, at := range tx.plan.passed {
+		result.Steps = append(result.Steps, tx.stepResult(at))
+		result.Methods = withMethods(result.Methods, at.methods())
+		if at.ran != nil {
+			scopes = without(scopes, at.ran.outcome.Declined)
 		}
 	}
-	return results
+	result.Scope = strings.Join(scopes, " ")
+	// A condition may pass over a step for the second app that the first one ran.
+	result.Methods = withMethods(result.Methods, tx.plan.earlierMethods(tx.plan.notNeeded))
+	return result
+}
+
+func (tx *Transaction) sidOf(s *session.Session, app session.App) string {
+	if tx.request.App == "" {
+		return ""
+	}
+	if s != nil {
+		for _, have := range s.Apps() {
+			if have.ID == app.ID && have.Protocol == app.Protocol {
+				return have.SID
+			}
+		}
+	}
+	return record.NewID()
+}
+
+func withMethods(list, more []string) []string {
+	for _, method := range more {
+		if !slices.Contains(list, method) {
+			list = append(list, method)
+		}
+	}
+	return list
+}
+
+// methods returns those by which the stage was met.
+func (at *stageState) methods() (methods []string) {
+	if at.ran != nil {
+		return at.ran.outcome.Methods
+	}
+	for _, pass := range at.passes {
+		methods = withMethods(methods, pass.Methods)
+	}
+	return methods
+}
+
+// earlierMethods returns those by which the user has passed steps of the stages in this session.
+func (p *plan) earlierMethods(stages []*node) (methods []string) {
+	for _, stage := range stages {
+		if option := p.lastPassed(stage.options); option != nil {
+			for _, pass := range p.proofOf(option).passOf(option) {
+				methods = withMethods(methods, pass.Methods)
+			}
+		}
+		methods = withMethods(methods, p.earlierMethods(stage.sequence))
+	}
+	return methods
+}
+
+func (tx *Transaction) stepResult(at stageState) StepResult {
+	if at.step == nil {
+		return StepResult{ID: at.stage.ID, Status: NotNeeded, Why: "its condition did not hold"}
+	}
+	r := StepResult{ID: at.step.ID, Methods: strings.Join(at.methods(), " ")}
+	if at.ran != nil {
+		r.Status = Ran
+		r.At = at.ran.at
+		r.ProvedBy = at.step.ID
+		r.Why = tx.whyRan(at)
+		return r
+	}
+	r.Status = Reused
+	r.At = oldest(at.passes).At
+	r.ProvedBy = oldest(at.passes).Step
+	r.Why = "the session has its proof"
+	return r
 }
 
 func (tx *Transaction) whyRan(at stageState) string {
@@ -79,7 +168,7 @@ func (tx *Transaction) whyRan(at stageState) string {
 		return "its provider keeps no proof"
 	case tx.base != nil && at.proof == nil:
 		return "the session has no proof of it"
-	case tx.base != nil && tx.plan.outdated(at.step, at.proof):
+	case tx.base != nil && tx.plan.outdated(at.step, at.passes):
 		return "its proof is too old"
 	case tx.base != nil:
 		return "its proof did not settle it"
@@ -87,6 +176,8 @@ func (tx *Transaction) whyRan(at stageState) string {
 		return "the request demanded a fresh sign-in"
 	case tx.refusal == event.OtherUser:
 		return "the session is another user's"
+	case tx.refusal == event.StepNeeded:
+		return "the session lacked the claims for a required choice"
 	case tx.refusal == event.Expired:
 		return "the session had expired for this policy"
 	case tx.refusal == event.Ended:

@@ -20,13 +20,20 @@ type Step struct {
 	// ID names the step to the host. It is optional for a choice or a group, and
 	// may stand at several places of a flow.
 	ID string
+	// Role says what the step proves.
+	Role Role
 	// Provider defaults to a [Default] provider of the step's own, named
 	// "step:ID", that persists nothing.
 	Provider Provider
 	// Outputs, if set, are the only claims of this step that may be persisted.
 	Outputs []string
-	// MaxAge, if set, makes the step run again once its proof is that old.
+	// MaxAge, if set, makes the step run again once the user passed it that long ago, also
+	// within one transaction.
 	MaxAge time.Duration
+	// PerApp keeps the step's proof for each app, with the scopes that it was granted, as
+	// consent needs. The step runs again for another app, for a wider [Request.Scope] and
+	// for [Request.Consent].
+	PerApp bool
 	// Unattended says that the step needs no user, and that the host does it
 	// within the request in which it comes up. A Passive request allows it.
 	Unattended bool
@@ -45,8 +52,10 @@ type Step struct {
 	Final bool
 
 	// OneOf lists plain steps, of which the user must do one. If When returns false for
-	// all of them, none is needed.
+	// all of them, none is needed, unless the choice is Required.
 	OneOf []Step
+	// Required makes a choice that has no option left fail the flow, with [ErrNoOption].
+	Required bool
 	// Sequence lists steps that share this one's When.
 	Sequence []Step
 }
@@ -116,8 +125,14 @@ func (s Step) validate() error {
 		return errors.New("Step.OneOf and Step.Sequence exclude each other")
 	case s.ID == "" && len(s.OneOf)+len(s.Sequence) == 0 && !s.Final:
 		return errors.New("Step.ID is empty")
-	case !s.plain() && (s.Provider != nil || s.Outputs != nil || s.MaxAge != 0 || s.Unattended || s.ResetsPassword):
-		return errors.New("only a plain step with an ID takes Provider, Outputs, MaxAge, Unattended and ResetsPassword")
+	case s.Role < undeclared || s.Role > NoCredential:
+		return fmt.Errorf("Step.Role is %d, want Identifies, Confirms or NoCredential", s.Role)
+	case s.Required && len(s.OneOf) == 0:
+		return errors.New("only a choice takes Required")
+	case !s.plain() && (s.Provider != nil || s.Outputs != nil || s.MaxAge != 0 || s.Unattended):
+		return errors.New("only a plain step with an ID takes Provider, Outputs, MaxAge and Unattended")
+	case !s.plain() && (s.Role != undeclared || s.PerApp || s.ResetsPassword):
+		return errors.New("only a plain step with an ID takes Role, PerApp and ResetsPassword")
 	case unnamed(s.Provider):
 		return errors.New("the name of Step.Provider is empty")
 	}

@@ -81,7 +81,7 @@ func (c *trial) begin(f *provider.Flow, req provider.Request) *tab {
 	return c.send(tab, tab.begin(req))
 }
 
-// finish sends the last form, and holds that it cannot be replayed, even after a sign-out.
+// finish sends the last form, and holds that it cannot be replayed after a sign-out.
 // check runs in between.
 func (c *trial) finish(tab *tab, step string, outcome provider.Outcome, check func(*provider.Result)) {
 	c.t.Helper()
@@ -90,7 +90,6 @@ func (c *trial) finish(tab *tab, step string, outcome provider.Outcome, check fu
 		last = c.startAfresh().do(step, outcome)
 	}
 	result := last.done()
-	require.ErrorIs(c.t, tab.in(c.before.Copy()).try(step, outcome).err, provider.ErrStale)
 	check(result)
 	signOut(c.t, c.world, c.b)
 	require.ErrorIs(c.t, tab.in(c.before).try(step, outcome).err, provider.ErrStale)

@@ -60,6 +60,8 @@ func TestLargeStateIsSplitAndCleared(t *testing.T) {
 		require.ErrorIs(t, open(t, b, f, provider.Request{State: strings.Repeat("s", 8000)}).err, cookie.ErrTooLarge)
 		assert.Empty(t, b.Cookies)
 
+		f, err := provider.NewFlow(w.Manager, provider.Config{Policy: f.Policy(), Steps: f.Steps(), CookieBudget: 16000})
+		require.NoError(t, err)
 		req := provider.Request{App: "a", State: strings.Repeat("é\x00", 2000), Subject: "user1", Fresh: true, MaxAge: new(time.Hour)}
 		tab := open(t, b, f, req)
 		assert.Len(t, b.Cookies, 4)

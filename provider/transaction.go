@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/lanyard/lanyard/cookie"
+	"github.com/lanyard/lanyard/internal/bridge"
 	"github.com/lanyard/lanyard/session"
 	"github.com/lanyard/lanyard/session/claim"
 	"github.com/lanyard/lanyard/session/event"
@@ -26,7 +27,10 @@ type Transaction struct {
 	// slot is nil until the transaction has had to wait for the user.
 	slot *cookie.Raw
 	// resumed is the progress that the request's cookie held, if any.
-	resumed *progress
+	resumed      *progress
+	cookieDigest [8]byte
+	// mustRun is that of the plan's situation.
+	mustRun []int
 
 	// candidate is the browser's usable session, and base the same if the
 	// transaction reuses it.
@@ -50,13 +54,18 @@ func (tx *Transaction) Request() Request { return tx.request }
 func (tx *Transaction) Claims() claim.Set { return maps.Clone(tx.plan.bag) }
 
 // Subject returns the user that the session or the steps so far have named, or "".
-// A step whose outcome names nobody is credited to this user. So check a second factor
-// against Subject, and refuse one while Subject is "".
+// Check a second factor against this user. A step whose outcome names nobody is credited
+// to them, unless it [Identifies] the user.
 func (tx *Transaction) Subject() string {
 	if tx.base != nil {
 		return tx.base.Subject()
 	}
-	return tx.plan.named
+	for i := range tx.done {
+		if named := tx.flow.passed(&tx.done[i]).named; named != "" {
+			return named
+		}
+	}
+	return ""
 }
 
 // Format prints no token and no claim, for any verb.
@@ -74,31 +83,153 @@ func (tx *Transaction) Next() (Step, bool) {
 	if next.step != nil {
 		return next.step.Step, true
 	}
+	return tx.Choice(), true
+}
+
+// Choice returns the choice that is due, with all options whose conditions hold. Next may
+// have picked one already, such as the upstream that the user came through before. If that
+// fails, offer these. Its OneOf is empty if the user has no choice.
+func (tx *Transaction) Choice() Step {
+	next := tx.plan.next
+	if next == nil || len(next.options) < 2 {
+		return Step{}
+	}
 	choice := Step{ID: next.stage.ID}
 	for _, option := range next.options {
 		choice.OneOf = append(choice.OneOf, option.Step)
 	}
-	return choice, true
+	return choice
 }
 
-// Done reports that the step called id has succeeded. For a choice, id is that
-// of the option that the user took. Report what the user answered even if Next
-// has moved on, as another tab may have met the step meanwhile.
-//
-// If the step names another user than the session's, the transaction drops all
-// that it took from the session, and the steps that were skipped become due.
-//
-// Its errors are [ErrOutOfTurn], [ErrWrongUser], [ErrInteractionNeeded],
-// [cookie.ErrTooLarge] and [session.ErrStore]. After an error the transaction is as it
-// was. With a store, outcomes that are too large for a cookie wait there, up to 256 KiB.
-func (tx *Transaction) Done(w http.ResponseWriter, id string, outcome Outcome) error {
+func (tx *Transaction) guard() bridge.Guard[*session.Session, session.Proof, session.App] {
+	return bridge.Of(tx.flow.guard.ForApp(tx.request.App))
+}
+
+// planWith plans the transaction as if it built on base and had done these steps.
+func (tx *Transaction) planWith(base *session.Session, done []performed) *plan {
+	return tx.flow.plan(situation{
+		now: tx.arrived, request: tx.request, base: base, done: done, fresh: tx.fresh, mustRun: tx.mustRun,
+	})
+}
+
+// reuse makes the transaction build on s, or on no session.
+func (tx *Transaction) reuse(s *session.Session) {
+	tx.base = s
+	tx.adopted = false
+	tx.reusedID = ""
+	if s != nil {
+		tx.reusedID = s.ID()
+	}
+	tx.plan = tx.planWith(s, tx.done)
+}
+
+// adopt reuses a session that another tab has made since the transaction
+// began, if that saves a step and the steps so far are known to be that user's.
+func (tx *Transaction) adopt() {
+	tx.reuse(nil)
+	s := tx.candidate
+	if s != nil && tx.plan.next != nil && (len(tx.done) == 0 || tx.Subject() == s.Subject()) {
+		tx.reuse(s)
+		tx.adopted = true
+	}
+}
+
+// replan follows a change of the steps that are done.
+func (tx *Transaction) replan() {
+	if tx.base == nil {
+		tx.adopt()
+	} else {
+		tx.plan = tx.planWith(tx.base, tx.done)
+	}
+}
+
+// startOver drops all that the transaction has, from the session and from its own steps.
+func (tx *Transaction) startOver(reason event.Reason) {
+	tx.refuse(event.Event{Reason: reason, Session: tx.reusedID})
+	tx.noReuse = true
+	tx.refusal = reason
+	tx.candidate = nil
+	tx.setDone(nil)
+	tx.reuse(nil)
+}
+
+func (tx *Transaction) setDone(done []performed) {
+	tx.done = done
+	tx.attachment = ""
+	tx.dropNotes()
+}
+
+// lacksItsSession reports whether the request names a session, and would complete under
+// another without the user's having been asked.
+func (tx *Transaction) lacksItsSession() bool {
+	return tx.request.SID != "" && tx.plan.next == nil && tx.base == nil && len(tx.shown) == 0
+}
+
+// pause keeps the transaction in its cookie, if it is there already or must wait
+// for the user. It fails if the transaction cannot go on.
+func (tx *Transaction) pause(w http.ResponseWriter) (err error) {
+	if tx.plan.stuck() && tx.base != nil {
+		// A step that was skipped may give the claims that the options depend on.
+		tx.startOver(event.StepNeeded)
+	}
+	switch {
+	case tx.plan.stuck():
+		return ErrNoOption
+	case tx.lacksItsSession():
+		return ErrInteractionNeeded
+	case tx.plan.needsUser() && tx.request.Passive:
+		return tx.interactionNeeded()
+	case tx.plan.needsUser():
+		tx.shown = withPlace(tx.shown, tx.plan.next.stage.place)
+	case tx.slot == nil:
+		return nil
+	}
+	if err := tx.storeLargeOutcomes(); err != nil {
+		return err
+	}
+	if tx.slot != nil {
+		return tx.slot.Write(w, tx.r, tx.encode(), 0)
+	}
+	tx.slot, err = tx.flow.cookies.add(w, tx.r, &tx.progress, tx.flow.now(), tx.flow.core.Turn(tx.r))
+	return err
+}
+
+// withPlace leaves the array of places alone, which a copy of the transaction may share.
+func withPlace(places []int, place int) []int {
+	if slices.Contains(places, place) {
+		return places
+	}
+	return append(slices.Clip(places), place)
+}
+
+// interactionNeeded says what a Passive request lacks. It looks past the pages that are due,
+// since a credential behind them means that the user has to sign in.
+func (tx *Transaction) interactionNeeded() error {
+	if tx.Subject() == "" {
+		return ErrInteractionNeeded
+	}
+	needed, done := ErrPageNeeded, slices.Clip(tx.done)
+	for p := tx.plan; p.next != nil; p = tx.planWith(tx.base, done) {
+		options := p.next.options
+		if p.stuck() || slices.ContainsFunc(options, func(o *node) bool { return o.mayAskForCredential() }) {
+			return ErrInteractionNeeded
+		}
+		if options[0].PerApp {
+			needed = ErrConsentNeeded
+		}
+		done = append(done, performed{place: options[0].place, at: tx.arrived})
+	}
+	return needed
+}
+
+// update applies a change and keeps the result. After an error the transaction is as it was.
+func (tx *Transaction) update(w http.ResponseWriter, change func(*Transaction) error) error {
 	if tx.finished {
 		return tx.deadEnd(ErrStale)
 	}
 	next := *tx
-	next.attachment = ""
-	if err := next.advance(id, outcome); err != nil {
-		return fmt.Errorf("step %q: %w", id, err)
+	if err := change(&next); err != nil {
+		return err
 	}
 	if err := next.pause(w); err != nil {
 		return err
@@ -107,131 +238,7 @@ func (tx *Transaction) Done(w http.ResponseWriter, id string, outcome Outcome) e
 	return nil
 }
 
-func (tx *Transaction) advance(id string, outcome Outcome) error {
-	// The user answered a page that was shown before the session turned up.
-	if tx.adopted && tx.flow.plan(nil, tx.done).next.option(id) != nil {
-		tx.reuse(nil)
-	}
-	at, first := tx.turnOf(id)
-	if at == nil {
-		return ErrOutOfTurn
-	}
-	step := at.option(id)
-	outcome, err := tx.accept(step, outcome)
-	if err != nil {
-		return err
-	}
-	done := performed{place: step.place, at: tx.arrived, outcome: outcome}
-
-	named := tx.flow.subjectOf(outcome)
-	switch {
-	case named != "" && tx.request.Subject != "" && named != tx.request.Subject:
-		return ErrWrongUser
-	case tx.base != nil && tx.namesOtherUser(at, outcome):
-		tx.flow.refuse(tx.r.Context(), tx.request.App, event.Event{Reason: event.OtherUser, Session: tx.reusedID})
-		tx.noReuse, tx.refusal, tx.candidate, tx.done = true, event.OtherUser, nil, nil
-		// A step that came after others may rest on what they said of the first
-		// user, so it must run again as well.
-		if tx.reuse(nil); first && tx.plan.next.option(id) == step {
-			tx.done = []performed{done}
-		}
-	case named != "" && tx.plan.named != "" && named != tx.plan.named:
-		return ErrWrongUser
-	default:
-		tx.done = append(slices.Clone(tx.done), done)
-	}
-
-	if tx.base != nil {
-		tx.plan = tx.flow.plan(tx.base, tx.done)
-	} else {
-		tx.adopt()
-	}
-	return nil
-}
-
-// turnOf returns the stage at which id may be reported, and whether no stage was
-// met before it. Besides the next one, that is one which the user was shown and
-// another tab has met since.
-func (tx *Transaction) turnOf(id string) (at *stageState, first bool) {
-	first = true
-	for i := range tx.plan.passed {
-		at := &tx.plan.passed[i]
-		if tx.plan.next.option(id) == nil && at.reused && at.option(id) != nil && slices.Contains(tx.shown, at.stage.place) {
-			return at, first
-		}
-		first = first && at.step == nil
-	}
-	if tx.plan.next.option(id) == nil {
-		return nil, false
-	}
-	return tx.plan.next, first
-}
-
-// accept returns a private copy of outcome, if the provider can record it.
-func (tx *Transaction) accept(step *node, outcome Outcome) (Outcome, error) {
-	outcome.Claims = maps.Clone(outcome.Claims)
-	maps.DeleteFunc(outcome.Claims, func(_ string, v claim.Value) bool { return v == claim.Value{} })
-	if outcome.Upstream != nil {
-		outcome.Upstream = new(*outcome.Upstream)
-		if _, err := outcome.Upstream.MarshalBinary(); err != nil {
-			return Outcome{}, err
-		}
-	}
-	_, err := step.Provider.Record(Report{Step: step.Step, Outcome: outcome, App: tx.request.App})
-	return outcome, err
-}
-
-func (tx *Transaction) namesOtherUser(at *stageState, outcome Outcome) bool {
-	if named := tx.flow.subjectOf(outcome); named != "" {
-		return named != tx.base.Subject()
-	}
-	// An upstream step often leaves it to a later one to look the user up. Unless
-	// it is a new second factor, it must be an account that the session knows.
-	secondFactor := at.proof == nil && (tx.plan.named != "" || slices.ContainsFunc(tx.plan.passed, func(p stageState) bool { return p.reused }))
-	return outcome.Upstream != nil && !secondFactor && !slices.ContainsFunc(tx.base.Upstreams(), outcome.Upstream.SameUser)
-}
-
-// reuse makes the transaction build on s, or on no session.
-func (tx *Transaction) reuse(s *session.Session) {
-	tx.base, tx.reusedID, tx.adopted = s, "", false
-	if s != nil {
-		tx.reusedID = s.ID()
-	}
-	tx.plan = tx.flow.plan(s, tx.done)
-}
-
-// adopt reuses a session that another tab has made since the transaction
-// began, if that saves a step and the steps so far are known to be that user's.
-func (tx *Transaction) adopt() {
-	tx.reuse(nil)
-	if s := tx.candidate; s != nil && tx.plan.next != nil && (len(tx.done) == 0 || tx.plan.named == s.Subject()) {
-		tx.reuse(s)
-		tx.adopted = true
-	}
-}
-
-// pause keeps the transaction in its cookie, if it is there already or must wait
-// for the user.
-func (tx *Transaction) pause(w http.ResponseWriter) (err error) {
-	if tx.plan.needsUser() {
-		if tx.request.Passive {
-			return ErrInteractionNeeded
-		}
-		if place := tx.plan.next.stage.place; !slices.Contains(tx.shown, place) {
-			tx.shown = append(slices.Clone(tx.shown), place)
-		}
-	} else if tx.slot == nil {
-		return nil
-	}
-	if err := tx.storeLargeOutcomes(); err != nil {
-		return err
-	}
-	if tx.slot == nil {
-		tx.slot, err = tx.flow.cookies.add(w, tx.r, &tx.progress, tx.flow.now(), tx.flow.core.Turn(tx.r))
-		return err
-	}
-	return tx.slot.Write(w, tx.r, tx.encode(), 0)
-}
+func (tx *Transaction) refuse(e event.Event) { tx.flow.refuse(tx.r.Context(), tx.request.App, e) }
 
 func (tx *Transaction) deadEnd(cause error) error { return tx.deadEndFor(cause, "") }
 
@@ -241,6 +248,6 @@ func (tx *Transaction) deadEndFor(cause error, ended event.Reason) error {
 	if errors.Is(cause, ErrSessionEnded) {
 		reason = event.Ended
 	}
-	tx.flow.refuse(tx.r.Context(), tx.request.App, event.Event{Reason: reason, Cause: ended, Session: tx.reusedID})
+	tx.refuse(event.Event{Reason: reason, Cause: ended, Session: tx.reusedID})
 	return &DeadEndError{Cause: cause, Request: new(tx.request)}
 }

@@ -65,7 +65,12 @@ func TestAnotherUpstreamAccountIsAnotherUser(t *testing.T) {
 		b = webtest.NewBrowser(t)
 		shop(t, b, flow(t, w, local)).password("user1").done()
 		shop(t, b, f).do("idp", via("idp", "u2", provider.Outcome{})).shows("lookup")
-		shop(t, b, flow(t, w, local, social("second"))).do("second", via("idp", "u1", provider.Outcome{})).done()
+
+		// Only its role makes an upstream a second factor.
+		second := social("second")
+		shop(t, b, flow(t, w, local, second)).do("second", via("idp", "u1", provider.Outcome{})).shows("password")
+		second.Role = provider.Confirms
+		shop(t, b, flow(t, w, local, second)).do("second", via("idp", "u1", provider.Outcome{})).done()
 	})
 }
 

@@ -41,18 +41,38 @@ func (b forProvider) Require(accept func(*Session) bool, deny http.Handler) func
 }
 
 func (b forProvider) Commit(
-	w http.ResponseWriter, r *http.Request, base *Session, in lifecycle.SignIn, proofs []Proof, app App,
+	w http.ResponseWriter, r *http.Request, base *Session, in lifecycle.SignIn, proofs []bridge.Proof[Proof], app App,
 ) (s *Session, ended []*Session, err error) {
 	in.App = record.App{ID: app.ID, Protocol: int(app.Protocol), NameID: record.NameID(app.NameID)}
-	in.Proofs, err = packProofs(proofs)
-	if err != nil {
-		return nil, nil, err
+	for _, p := range proofs {
+		packed, err := packProof(p.Public)
+		if err != nil {
+			return nil, nil, err
+		}
+		in.Proofs = append(in.Proofs, record.FullProof{Proof: packed, Detail: p.Detail})
 	}
 	if !in.Arrived.IsZero() && b.g.m.config.Now().Sub(in.Arrived) >= time.Second {
 		// The cookies of a slow request may not have been judged yet.
 		b.g.m.firstJudged.note(r, in.Arrived)
 	}
 	return b.g.signIn(w, r, base, in)
+}
+
+func (forProvider) Proofs(s *Session, app string) (proofs []bridge.Proof[Proof]) {
+	for _, p := range s.held.FullProofs() {
+		if p.App == "" || p.App == app {
+			proofs = append(proofs, bridge.Proof[Proof]{Public: unpackProof(p.Proof), Detail: p.Detail})
+		}
+	}
+	return proofs
+}
+
+func (b forProvider) Made(r *http.Request, in lifecycle.SignIn) (*Session, error) {
+	return b.g.m.heldSession(b.g.life.Made(r.Context(), b.g.cookieOf(nil, r), in))
+}
+
+func (b forProvider) TooOld(ctx context.Context, in lifecycle.SignIn, isReal bool) (bool, error) {
+	return b.g.life.TooOld(ctx, in, isReal)
 }
 
 func (b forLogout) Endable(r *http.Request) ([]*Session, error) {

@@ -34,7 +34,7 @@ func TestStepUpIsRefusedIfTheSessionChangedSinceItWasRead(t *testing.T) {
 			require.NoError(t, err)
 
 			tc.meanwhile(t, w, b, g)
-			proofs := []session.Proof{{Provider: "mfa", Step: "otp", At: w.Now()}}
+			proofs := []bridge.Proof[session.Proof]{{Public: session.Proof{Provider: "mfa", Step: "otp", At: w.Now()}}}
 			_, _, err = bridge.Of(g).Commit(sent, r, s, lifecycle.SignIn{Subject: "user1"}, proofs, session.App{})
 			require.ErrorIs(t, err, tc.want)
 			assert.Empty(t, sent.Header().Values("Set-Cookie"))

@@ -21,21 +21,16 @@ type Proof struct {
 	Upstream *Upstream
 }
 
-func packProofs(proofs []Proof) ([]record.Proof, error) {
-	packed := make([]record.Proof, len(proofs))
-	for i, p := range proofs {
-		claims := maps.Clone(p.Claims)
-		maps.DeleteFunc(claims, func(_ string, v claim.Value) bool { return v.IsEmpty() })
-		packed[i] = record.Proof{Provider: p.Provider, Step: p.Step, At: p.At, Claims: claimpack.New(claims)}
-		if p.Upstream != nil {
-			data, err := p.Upstream.MarshalBinary()
-			if err != nil {
-				return nil, err
-			}
-			packed[i].Upstream = string(data)
-		}
+func packProof(p Proof) (record.Proof, error) {
+	claims := maps.Clone(p.Claims)
+	maps.DeleteFunc(claims, func(_ string, v claim.Value) bool { return v.IsEmpty() })
+	packed := record.Proof{Provider: p.Provider, Step: p.Step, At: p.At, Claims: claimpack.New(claims)}
+	if p.Upstream == nil {
+		return packed, nil
 	}
-	return packed, nil
+	data, err := p.Upstream.MarshalBinary()
+	packed.Upstream = string(data)
+	return packed, err
 }
 
 func unpackProof(p record.Proof) Proof {

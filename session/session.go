@@ -115,7 +115,7 @@ func (s *Session) Claim(name string) claim.Value {
 // Claims returns all persisted claims.
 func (s *Session) Claims() claim.Set { return s.held.Proofs.Claims() }
 
-// Proofs returns what the session's providers have recorded, oldest first.
+// Proofs returns what the session's providers have recorded for all apps, oldest first.
 func (s *Session) Proofs() []Proof {
 	var proofs []Proof
 	for p := range s.held.Proofs.All() {

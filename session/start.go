@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/lanyard/lanyard/internal/lifecycle"
+	"github.com/lanyard/lanyard/internal/record"
 	"github.com/lanyard/lanyard/session/claim"
 )
 
@@ -83,7 +84,8 @@ func (g *Guard) fullSignIn(r *http.Request, in SignIn) (full lifecycle.SignIn, e
 		// The host took the time before its check, and so before it read the claims.
 		full.Began = full.AuthTime
 	}
-	full.Proofs, err = packProofs([]Proof{{At: full.AuthTime, Claims: in.Claims, Upstream: in.Upstream}})
+	proof, err := packProof(Proof{At: full.AuthTime, Claims: in.Claims, Upstream: in.Upstream})
+	full.Proofs = []record.FullProof{{Proof: proof}}
 	return full, err
 }
 

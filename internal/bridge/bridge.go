@@ -13,6 +13,7 @@ import (
 	"github.com/lanyard/lanyard/internal/keeper"
 	"github.com/lanyard/lanyard/internal/lifecycle"
 	"github.com/lanyard/lanyard/internal/outbox"
+	"github.com/lanyard/lanyard/internal/record"
 	"github.com/lanyard/lanyard/session/event"
 )
 
@@ -56,7 +57,18 @@ type Guard[S, P, A any] interface {
 	// a real sign-in. It returns the session, which is nil under a Suppressed policy,
 	// and those of this browser that it ended. An error that wraps ErrNoSession
 	// means that base or the proofs no longer hold.
-	Commit(w http.ResponseWriter, r *http.Request, base S, in lifecycle.SignIn, proofs []P, app A) (S, []S, error)
+	Commit(w http.ResponseWriter, r *http.Request, base S, in lifecycle.SignIn, proofs []Proof[P], app A) (S, []S, error)
+	// Proofs returns those of a session that serve the app, oldest first.
+	Proofs(s S, app string) []Proof[P]
+	// Made and TooOld are those of lifecycle.Guard.
+	Made(r *http.Request, in lifecycle.SignIn) (S, error)
+	TooOld(ctx context.Context, in lifecycle.SignIn, isReal bool) (bool, error)
+}
+
+// A Proof is a session.Proof with what hosts do not see of it.
+type Proof[P any] struct {
+	Public P
+	record.Detail
 }
 
 // SignOut finds and ends sessions, for package logout. The methods that take no

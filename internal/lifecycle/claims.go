@@ -79,26 +79,26 @@ func changedClaims(before, latest *record.Session, began time.Time) claim.Set {
 // putClaims changes each claim in the proofs that hold it, so that it lives as long as
 // they do. A new claim goes into the proof without a provider.
 func putClaims(s *record.Session, claims claim.Set) {
-	proofs := slices.Collect(s.Proofs.All())
+	proofs := s.FullProofs()
 	for name, value := range claims {
 		found := false
 		for i, p := range proofs {
 			if !p.Claims.Get(name).IsEmpty() {
 				proofs[i].Claims = withClaim(p.Claims, name, value)
-				found = true
+				found = found || p.App == ""
 			}
 		}
 		if found || value.IsEmpty() {
 			continue
 		}
-		i := slices.IndexFunc(proofs, func(p record.Proof) bool { return p.Provider == "" })
+		i := slices.IndexFunc(proofs, func(p record.FullProof) bool { return p.Provider == "" })
 		if i < 0 {
 			i = 0
-			proofs = slices.Insert(proofs, 0, record.Proof{At: s.AuthTime})
+			proofs = slices.Insert(proofs, 0, record.FullProof{Proof: record.Proof{At: s.AuthTime}})
 		}
 		proofs[i].Claims = withClaim(proofs[i].Claims, name, value)
 	}
-	s.Proofs = record.ListProofs(proofs)
+	s.SetFullProofs(proofs)
 }
 
 func withClaim(pack claimpack.Pack, name string, value claim.Value) claimpack.Pack {

@@ -23,21 +23,26 @@ const (
 
 // add gives h the sign-in's app, and its proofs on top of kept. The sign-in read the
 // session as before, and must not undo what the host has changed since.
-func (s *signIn) add(ctx context.Context, h *Held, before *record.Session, kept record.Proofs) error {
+func (s *signIn) add(ctx context.Context, h *Held, before *record.Session, kept []record.FullProof) error {
 	if s.Reset {
 		if err := s.endEarlierApps(ctx, h.Session); err != nil {
 			return err
 		}
+		kept = slices.DeleteFunc(kept, func(p record.FullProof) bool { return p.App != "" })
 	}
 	apps := h.Apps.With(s.SignIn.App)
 	if len(apps) > maxApps && len(apps) > len(h.Apps) {
 		const format = "%w: the session's apps take %d bytes, and the limit is %d"
 		return fmt.Errorf(format, cookie.ErrTooLarge, len(apps), maxApps)
 	}
-	upstreams := h.Upstreams()
+	upstreams := slices.Concat(s.Upstreams, h.Upstreams())
 	changed := changedClaims(before, h.Session, s.Began)
 	h.Apps = apps
-	h.Proofs = kept.With(s.Proofs)
+	for _, p := range s.Proofs {
+		replaced := func(old record.FullProof) bool { return old.Provider == p.Provider && old.App == p.App }
+		kept = append(slices.DeleteFunc(kept, replaced), p)
+	}
+	h.SetFullProofs(kept)
 	if len(changed) > 0 {
 		putClaims(h.Session, changed)
 	}
@@ -59,7 +64,7 @@ func sizeOf(s *record.Session) int {
 	return len(s.Subject) + len(s.ScopeKey) + len(s.Proofs) + len(s.Apps) + len(s.Fields)
 }
 
-// keepUpstreams keeps those of before whose proofs have been replaced. The apps that
+// keepUpstreams keeps those of before that no proof holds, as after a new sign-in. The apps that
 // they let in are still signed in, so a sign-out must still visit them and hear from them.
 func (m *Manager) keepUpstreams(s *record.Session, before []record.Upstream) {
 	room := cookieTokenRoom

@@ -2,6 +2,7 @@ package lifecycle
 
 import (
 	"context"
+	"errors"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -138,6 +139,27 @@ func (m *Manager) checkProofs(ctx context.Context, in *SignIn, at rules.Moment) 
 		return err
 	}
 	return in.checkAgainst(line, at)
+}
+
+// TooOld reports whether the time that an upstream gave for a sign-in is too long ago for
+// a session to rest on. If the sign-in is real, that time is its AuthTime too.
+func (g *Guard) TooOld(ctx context.Context, in SignIn, isReal bool) (bool, error) {
+	at, err := g.Moment(ctx)
+	if err != nil {
+		return false, err
+	}
+	if isReal && g.Scope != suppressed {
+		s := new(record.Session)
+		rules.Restart(s, g.Policy(), in.Remember, in.Federated, in.FirstProof, at.Now)
+		if rules.Judge(s, g.Policies[:], &rules.Shown{}, at).Reason >= rules.Expired {
+			return true, nil
+		}
+	}
+	err = g.checkProofs(ctx, &in, at)
+	if errors.Is(err, keeper.ErrNoSession) {
+		return true, nil
+	}
+	return false, err
 }
 
 func (in *SignIn) checkAgainst(line record.Line, at rules.Moment) error {

@@ -37,12 +37,17 @@ type SignIn struct {
 	// HostClaims, if set, receives the claims that the host has changed in the session while
 	// the sign-in was under way. One that it removed is zero.
 	HostClaims claim.Set
+	// Upstreams are those that the steps went through, whether or not a proof holds them.
+	Upstreams []record.Upstream
+	// Repeats, if set, is when an earlier request with the same Seed began to complete this
+	// sign-in. This one only joins in the result.
+	Repeats time.Time
 	// Seed, if set, is a secret from which a new session's id and secret follow, so that
 	// several requests for one sign-in arrive at one session.
 	Seed string
 
 	// Package session fills in the rest.
-	Proofs []record.Proof
+	Proofs []record.FullProof
 	App    record.App
 	Device string
 	// OfferBinding says that the session is to be bound if its browser can do that.
@@ -51,6 +56,8 @@ type SignIn struct {
 	// takenOver says that the user signed in to another library, at AuthTime.
 	takenOver bool
 }
+
+func (in *SignIn) needsNewSecret() bool { return len(in.Proofs) > 0 || in.NewSecret || in.Reset }
 
 func (in *SignIn) newID() string {
 	if in.Seed == "" {
@@ -100,9 +107,12 @@ func (g *Guard) SignIn(ctx context.Context, b Browser, c Cookie, base *Held, in 
 	}
 	s := &signIn{Guard: g, SignIn: in, browser: b, cookie: c, at: at}
 	var h Held
-	if in.Reset {
+	switch {
+	case !in.Repeats.IsZero():
+		h, err = s.repeat(ctx, base)
+	case in.Reset:
 		h, err = s.reset(ctx, base)
-	} else {
+	default:
 		h, err = s.write(ctx, base)
 	}
 	if err != nil {
@@ -139,11 +149,11 @@ func (s *signIn) reuse(ctx context.Context, base Held) (Held, error) {
 			h.Persistent = true
 			rules.Pass(h.Session, s.Policy())
 		}
-		if remember || len(s.Proofs) > 0 || s.NewSecret || s.Reset {
+		if remember || s.needsNewSecret() {
 			kind = event.StepUp
 			s.replaceSecret(h, s.newSecret(), s.Browser, now)
 		}
-		return s.add(ctx, h, base.Session, h.Proofs)
+		return s.add(ctx, h, base.Session, h.FullProofs())
 	})
 	if err != nil {
 		return Held{}, err
@@ -157,26 +167,4 @@ func (s *signIn) mayRemember(session *record.Session) bool {
 	// With a wide lifetime the days may be over already, and would end the session.
 	daysOver := p.Absolute && s.at.Now.Sub(session.AuthTime) >= p.KMSI.Lifetime()
 	return !session.Persistent && p.KMSI.Covers(session.Federated || s.Federated) && !daysOver
-}
-
-// rejoin gives the browser the session that an earlier request has made from the same seed,
-// if that still has the seed's secret and serves the policy.
-func (s *signIn) rejoin(ctx context.Context, made *record.Session) (Held, error) {
-	h := Held{Session: made}
-	h.shown = rules.Shown{Kind: rules.Cookie, At: s.at.Now}
-	h.shown.Ticket = record.Ticket{Serial: made.Secret.First, Secret: s.newSecret()}
-	h.judge(s.Guard, s.at)
-	if err := refusal(h.reason); err != nil {
-		return Held{}, err
-	}
-	if err := s.checkProofs(ctx, &s.SignIn, s.at); err != nil {
-		return Held{}, err
-	}
-	before, err := s.predecessors(ctx)
-	if err != nil {
-		return Held{}, err
-	}
-	h.leftBehind = before.leftBehind
-	r := &realSignIn{signIn: s, before: before}
-	return h, r.takePlace(ctx, h, false)
 }

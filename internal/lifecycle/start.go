@@ -168,7 +168,7 @@ func (r *realSignIn) restart(ctx context.Context, h *Held, before *record.Sessio
 	if r.MaxPerUser > 0 {
 		h.SetSignInOrder(r.order)
 	}
-	if err := r.add(ctx, h, before, ""); err != nil {
+	if err := r.add(ctx, h, before, nil); err != nil {
 		return err
 	}
 	// A sign-in succeeds only if the next request would be let in. Its proofs may be older

@@ -22,6 +22,8 @@ const (
 	tagReplaces
 	tagPartOf
 	tagClaimChanges
+	tagPasses
+	tagAppProofs
 )
 
 // EndReason returns why the session ended, or "" if it has not, or if the first
@@ -44,7 +46,7 @@ func (s *Session) SetEndReason(reason event.Reason) {
 func (s *Session) DropLiveFields() {
 	for _, tag := range []Tag{
 		tagBinding, tagLongestIdle, tagLastExpiry, tagEarlierUpstreams, tagValues, tagSignInOrder, tagReplaces,
-		tagClaimChanges,
+		tagClaimChanges, tagPasses, tagAppProofs,
 	} {
 		s.Fields.Set(tag, "")
 	}

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"iter"
 	"maps"
-	"slices"
 	"time"
 
 	"github.com/lanyard/lanyard/internal/claimpack"
@@ -31,13 +30,17 @@ func ListProofs(proofs []Proof) Proofs {
 	var w wire.Writer
 	w.Int(len(proofs))
 	for _, p := range proofs {
-		w.String(p.Provider)
-		w.String(p.Step)
-		w.Time(p.At)
-		w.String(string(p.Claims))
-		w.String(p.Upstream)
+		p.write(&w)
 	}
 	return Proofs(w)
+}
+
+func (p Proof) write(w *wire.Writer) {
+	w.String(p.Provider)
+	w.String(p.Step)
+	w.Time(p.At)
+	w.String(string(p.Claims))
+	w.String(p.Upstream)
 }
 
 func readProof(r *wire.Reader) Proof {
@@ -62,15 +65,6 @@ func (l Proofs) All() iter.Seq[Proof] {
 			}
 		}
 	}
-}
-
-// With returns l with proofs, each in place of the one that its provider left before.
-func (l Proofs) With(proofs []Proof) Proofs {
-	all := slices.Collect(l.All())
-	for _, p := range proofs {
-		all = append(slices.DeleteFunc(all, func(old Proof) bool { return old.Provider == p.Provider }), p)
-	}
-	return ListProofs(all)
 }
 
 // Claims returns the claims of all proofs. If several hold one, the newest wins.

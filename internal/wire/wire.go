@@ -33,6 +33,14 @@ func (w *Writer) String(s string) {
 	*w = append(*w, s...)
 }
 
+// Strings appends a list of strings.
+func (w *Writer) Strings(list []string) {
+	w.Int(len(list))
+	for _, s := range list {
+		w.String(s)
+	}
+}
+
 // Fixed appends bytes whose length the format fixes.
 func (w *Writer) Fixed(b []byte) { *w = append(*w, b...) }
 
@@ -134,6 +142,15 @@ func (r *Reader) String() string {
 		return rest[1:end]
 	}
 	return r.take(r.Int())
+}
+
+// Strings reads a list of strings. An empty one is nil.
+func (r *Reader) Strings() []string {
+	var list []string
+	for range r.Count() {
+		list = append(list, r.String())
+	}
+	return list
 }
 
 // Fixed fills into.

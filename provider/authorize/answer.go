@@ -24,7 +24,7 @@ type Answer struct {
 	*provider.Result
 	// ACR is the acr claim: the policy ID of the flow that the user has met.
 	ACR string
-	// AMR is the amr claim: the Method of each step by which the user has met the
+	// AMR is the amr claim: the methods of each step by which the user has met the
 	// flow, now or earlier in the session.
 	AMR []string
 }
@@ -32,9 +32,9 @@ type Answer struct {
 // An Error ends a sign-in, and is sent to the app. A step's Show or Check can
 // return one, such as access_denied for a user who pressed "Cancel".
 type Error struct {
-	// Code is the error parameter of OAuth 2. The Handler itself uses
-	// invalid_request and login_required. For a Passive SAML request, the latter
-	// means NoPassive.
+	// Code is the error parameter of OAuth 2. The Handler itself uses invalid_request,
+	// unmet_authentication_requirements, login_required, consent_required and
+	// interaction_required. For a Passive SAML request, the last three mean NoPassive.
 	Code string
 	// Description is the error_description parameter: ASCII text for the app's
 	// developer.
@@ -56,8 +56,16 @@ func (s *signIn) refusalFor(err error) *Error {
 	refusal, _ := errors.AsType[*Error](err)
 	_, deadEnd := errors.AsType[*provider.DeadEndError](err)
 	switch {
-	case errors.Is(err, provider.ErrInteractionNeeded), deadEnd && s.Passive:
+	case errors.Is(err, provider.ErrConsentNeeded):
+		return &Error{"consent_required", "the user has to give consent"}
+	case errors.Is(err, provider.ErrPageNeeded):
+		return &Error{"interaction_required", "the user has to see a page"}
+	case errors.Is(err, provider.ErrTooOld):
+		return &Error{loginRequired, "the identity provider did not have the user sign in afresh"}
+	case errors.Is(err, provider.ErrInteractionNeeded), s.Passive && (deadEnd || errors.Is(err, provider.ErrNoOption)):
 		return &Error{loginRequired, "the user has to sign in"}
+	case errors.Is(err, provider.ErrNoOption):
+		return &Error{"unmet_authentication_requirements", "the user has none of the factors that are required"}
 	case errors.Is(err, provider.ErrWrongUser):
 		return &Error{loginRequired, "the user who signed in is not the expected one"}
 	}
@@ -75,10 +83,13 @@ func (s *signIn) complete() error {
 	return s.answer(Answer{Result: result, ACR: s.Flow.Policy().ID, AMR: s.methods(result)}, result.Ended)
 }
 
-// methods goes by the step that really ran, which may belong to another flow.
-func (s *signIn) methods(result *provider.Result) (amr []string) {
+// methods adds the Method of each step whose proof holds none, as one of the second release
+// does. It goes by the step that really ran, which may belong to another flow.
+func (s *signIn) methods(result *provider.Result) []string {
+	amr := slices.Clone(result.Methods)
 	for _, step := range result.Steps {
-		if method := s.config.Steps[step.ProvedBy].Method; method != "" && !slices.Contains(amr, method) {
+		method := s.config.Steps[step.ProvedBy].Method
+		if step.Methods == "" && method != "" && !slices.Contains(amr, method) {
 			amr = append(amr, method)
 		}
 	}

@@ -56,12 +56,15 @@ type Step struct {
 	// form again.
 	Check func(r *http.Request, p Page) (provider.Outcome, error)
 	// Method is what the step adds to the amr claim, such as "pwd" or "otp"
-	// (RFC 8176). It may be empty.
+	// (RFC 8176), unless its Check reports [provider.Outcome.Methods]. It may be empty.
 	Method string
 	// ReturnPath, if set, makes this an upstream step: Show sends the user to another
 	// identity provider, with [Page.UpstreamState], and Check gets the request with which
 	// the user returns. It is the path at which that request arrives at this server, such
 	// as "/callback/work". Mount the Handler there as well.
+	//
+	// Send the provider prompt=login if [Page.Fresh] is set, and keep a PKCE verifier and a
+	// nonce with [Page.Keep]. Report its auth_time as [provider.Outcome.AuthTime].
 	//
 	// Give each identity provider a path of its own. Otherwise one of them can have
 	// another's code sent to itself, which RFC 9700 calls a mix-up attack.

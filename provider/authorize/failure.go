@@ -50,8 +50,10 @@ func (s *signIn) failureFor(err error) Failure {
 	return f
 }
 
-func (s *signIn) report(err error) {
-	e := event.Event{Kind: event.Failure, App: s.App, Err: err}
+func (s *signIn) report(err error) { s.emit(event.Event{Kind: event.Failure, Err: err}) }
+
+func (s *signIn) emit(e event.Event) {
+	e.App = s.App
 	if s.Flow != nil {
 		e.Policy = s.Flow.Policy().ID
 	}

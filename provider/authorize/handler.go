@@ -1,14 +1,12 @@
 package authorize
 
 import (
-	"crypto/sha256"
-	"encoding/base64"
 	"errors"
 	"fmt"
 	"maps"
 	"net/http"
+	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/lanyard/lanyard/cookie"
 	"github.com/lanyard/lanyard/internal/bridge"
@@ -41,6 +39,9 @@ type Handler struct {
 	names map[*provider.Flow]string
 	// upstreams finds a step by the first half of its UpstreamState.
 	upstreams map[string]target
+	// uses says what each flow needs of a request.
+	uses       map[*provider.Flow]usage
+	compressor compressor
 
 	answerCookie *cookie.Raw
 }
@@ -48,11 +49,8 @@ type Handler struct {
 // A target is one step of one flow, by their names.
 type target struct{ flow, step string }
 
-// key is short, because SAML allows a RelayState only 80 bytes.
-func (t target) key() string {
-	sum := sha256.Sum256(fmt.Appendf(nil, "%q %q", t.flow, t.step))
-	return base64.RawURLEncoding.EncodeToString(sum[:9])
-}
+// A usage says which kinds of step a flow has.
+type usage struct{ upstream, perApp bool }
 
 // New returns a Handler for flows that were made with sessions, or an error that
 // names the wrong setting.
@@ -71,6 +69,7 @@ func New(sessions *session.Manager, c Config) (*Handler, error) {
 	h := &Handler{
 		config: c, sessions: sessions, core: bridge.Of(sessions), answerCookie: answerCookie,
 		flows: map[string]*provider.Flow{}, names: map[*provider.Flow]string{}, upstreams: map[string]target{},
+		uses: map[*provider.Flow]usage{},
 	}
 	if c.Logout != nil {
 		h.logout = signinhooks.Of(c.Logout)
@@ -94,6 +93,16 @@ func (h *Handler) add(flow *provider.Flow) {
 			h.upstreams[t.key()] = t
 		}
 	}
+	h.uses[flow] = usage{
+		upstream: anyStep(flow.Steps(), func(step provider.Step) bool { return h.config.Steps[step.ID].isUpstream() }),
+		perApp:   anyStep(flow.Steps(), func(step provider.Step) bool { return step.PerApp }),
+	}
+}
+
+func anyStep(steps []provider.Step, is func(provider.Step) bool) bool {
+	return slices.ContainsFunc(steps, func(step provider.Step) bool {
+		return is(step) || anyStep(step.OneOf, is) || anyStep(step.Sequence, is)
+	})
 }
 
 // owner names this Handler and one of its flows. A transaction keeps it, because
@@ -111,7 +120,7 @@ func (h *Handler) Begin(w http.ResponseWriter, r *http.Request, req Request) {
 }
 
 // ServeHTTP continues a sign-in. It takes bodies of up to 1 MiB. Every request
-// must carry the sign-in's CSRF token, so http.CrossOriginProtection adds nothing,
+// must carry the sign-in's CSRF token or a visit's state, so http.CrossOriginProtection adds nothing,
 // and it would refuse an upstream provider's POST.
 func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	s := h.newSignIn(w, r)
@@ -147,38 +156,4 @@ func parseForm(w http.ResponseWriter, r *http.Request) *Failure {
 		return &Failure{Status: http.StatusBadRequest, Err: errors.New("authorize: the form is malformed")}
 	}
 	return nil
-}
-
-// serveStep serves a step's form, or the link to one option of a choice.
-func (s *signIn) serveStep(t target) error {
-	if err := s.resume(t.flow, cookie.CSRFToken(s.r)); err != nil {
-		return err
-	}
-	if s.r.Method == http.MethodPost && !s.config.Steps[t.step].isUpstream() {
-		return s.submit(t.step)
-	}
-	next, _ := s.tx.Next()
-	for _, option := range next.OneOf {
-		if option.ID == t.step {
-			return s.perform(option)
-		}
-	}
-	return s.advance()
-}
-
-// serveReturn serves the browser's return from an upstream provider.
-func (s *signIn) serveReturn() error {
-	text := s.r.Form.Get("RelayState")
-	if text == "" {
-		text = s.r.Form.Get("state")
-	}
-	key, token, _ := strings.Cut(text, ".")
-	t, ok := s.upstreams[key]
-	if !ok || s.config.Steps[t.step].ReturnPath != originalPath(s.r) {
-		return s.unknown()
-	}
-	if err := s.resume(t.flow, token); err != nil {
-		return err
-	}
-	return s.submit(t.step)
 }

@@ -67,9 +67,11 @@ func TestOnlyAnExpectedStepIsChecked(t *testing.T) {
 		again := b.submit(first, "password=wrong")
 		assert.Equal(t, []string{"password", "<wrong>"}, []string{again.step(), again.problem()})
 		second := b.submit(again, "user=ann")
+		assert.Equal(t, "otp", b.submit(again, "user=ann").step(), "the page is reloaded")
+		assert.Equal(t, []string{"password", "password"}, h.checked)
 		assert.Equal(t, "otp", b.submit(first, "user=bob").step(), "the first form comes again")
-		assert.Equal(t, "ann", b.submit(second, "").outcome())
-		assert.Equal(t, []string{"password", "password", "otp"}, h.checked)
+		assert.Equal(t, "bob", b.submit(second, "").outcome())
+		assert.Equal(t, []string{"password", "password", "password", "otp"}, h.checked)
 	})
 }
 
@@ -119,7 +121,7 @@ func TestUnattendedStep(t *testing.T) {
 		form := b.authorize("acr_values=lookup")
 		assert.Equal(t, http.StatusInternalServerError, b.submit(form, "user=ann&lookup=broken").Code)
 		assert.Equal(t, "ann", b.submit(form, "user=ann").outcome())
-		assert.Equal(t, []string{"password", "lookup", "lookup"}, h.checked)
+		assert.Equal(t, []string{"password", "lookup", "password", "lookup"}, h.checked)
 
 		assert.Equal(t, "ann", b.authorize("acr_values=lookup&prompt=none").outcome())
 		assert.Equal(t, "login_required", b.authorize("acr_values=lookup&prompt=none&lookup=wrong").outcome())

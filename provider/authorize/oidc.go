@@ -1,6 +1,7 @@
 package authorize
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -13,10 +14,13 @@ import (
 	"time"
 
 	"github.com/lanyard/lanyard/provider"
+	"github.com/lanyard/lanyard/session/event"
 )
 
 // maxParamsSize bounds what an OpenID Connect request puts into cookies.
 const maxParamsSize = 4096
+
+var errNoConsentStep = errors.New("authorize: prompt=consent made no step run: set Step.PerApp on the step that asks for consent")
 
 // BeginOIDC is [Handler.Begin] for the parameters of an OpenID Connect or OAuth 2
 // request. Check the client and its redirect URI first: Lanyard trusts client_id.
@@ -26,36 +30,78 @@ const maxParamsSize = 4096
 // app, or have the app check the acr claim.
 //
 // It follows prompt, max_age, login_hint and id_token_hint as OpenID Connect Core
-// defines them. With prompt=select_account the user signs in again, and so picks
-// an account.
+// defines them, and sid as MSAL sends it. With prompt=select_account the user signs in
+// again, and so picks an account. scope and prompt=consent concern the steps that are PerApp.
 //
-// Three things are left to the caller. For prompt=consent, pass a flow with a
-// consent step that always runs, or refuse with consent_required. If you accept
-// request objects, merge them into params first. The claims parameter is not read,
-// so do not publish claims_parameter_supported unless you enforce its sub and acr.
+// If you accept request objects or pushed requests, merge them into params first. What the
+// browser did not send stays sealed. The claims parameter is not read, so do not publish
+// claims_parameter_supported unless you enforce its sub and acr.
 //
-// The Request's State is params as a query string, without id_token_hint. It may
-// have 4,096 bytes. A bad parameter is reported through [Config.Answer].
+// The Request's State is params as a query string, without id_token_hint. It may have 4,096
+// bytes, and must fit the flow's CookieBudget. By default that holds about 2,400 bytes, or more
+// if the browser sent them and they compress. A bad parameter is reported through [Config.Answer].
 func (h *Handler) BeginOIDC(w http.ResponseWriter, r *http.Request, params url.Values, flows ...*provider.Flow) {
+	h.BeginOIDCRequest(w, r, OIDCRequest{Params: params, Flows: flows})
+}
+
+// An OIDCRequest holds the arguments of [Handler.BeginOIDC], and what else a host may set.
+type OIDCRequest struct {
+	Params url.Values
+	Flows  []*provider.Flow
+	// State, if set, becomes the Request's State in place of Params, such as the id under which
+	// the host has stored the request.
+	State string
+	// Restart, if set, replaces the address that the browser came to. It stands in the pages.
+	Restart string
+	// Subject, if set, is the only user for whom the request may complete.
+	Subject string
+}
+
+// BeginOIDCRequest is [Handler.BeginOIDC] with the host's own State, Restart or Subject.
+func (h *Handler) BeginOIDCRequest(w http.ResponseWriter, r *http.Request, req OIDCRequest) {
 	s := h.newSignIn(w, r)
 	s.began = h.core.Now()
-	err := s.readOIDC(params, flows)
+	err := s.readOIDC(req)
 	if err == nil {
 		err = s.begin()
 	}
 	s.finish(err)
 }
 
-func (s *signIn) readOIDC(params url.Values, flows []*provider.Flow) error {
-	if len(flows) == 0 || slices.ContainsFunc(flows, func(f *provider.Flow) bool { return s.names[f] == "" }) {
+func (s *signIn) readOIDC(req OIDCRequest) error {
+	if len(req.Flows) == 0 || slices.ContainsFunc(req.Flows, func(f *provider.Flow) bool { return s.names[f] == "" }) {
 		return errors.New("authorize: BeginOIDC needs one or more of Config.Flows")
 	}
+	params := req.Params
 	kept := maps.Clone(params)
 	kept.Del("id_token_hint")
-	s.App, s.State, s.LoginHint = params.Get("client_id"), kept.Encode(), params.Get("login_hint")
-	s.Flow = chooseFlow(flows, params.Get("acr_values"))
+	s.App = params.Get("client_id")
+	s.State = cmp.Or(req.State, kept.Encode())
+	s.Subject = req.Subject
+	s.SID = params.Get("sid")
+	s.LoginHint = params.Get("login_hint")
+	s.Flow = chooseFlow(req.Flows, params.Get("acr_values"))
+	if s.uses[s.Flow].perApp {
+		s.Scope = params.Get("scope")
+	}
 
-	for _, name := range []string{"client_id", "prompt", "max_age", "acr_values", "login_hint", "id_token_hint"} {
+	sent := sentByBrowser(s.r)
+	s.public = req.State == "" && req.Restart == "" && holdsAll(sent, kept)
+	s.Restart = req.Restart
+	// The hint is too bulky to keep. A fresh start without it could finish for
+	// another user, so such a request gets none.
+	if s.Restart == "" && params.Get("id_token_hint") == "" && sent.Get("id_token_hint") == "" {
+		s.Restart = restartAddress(originalPath(s.r), sent, kept)
+	}
+	return s.checkOIDC(params)
+}
+
+func (s *signIn) checkOIDC(params url.Values) error {
+	single := []string{"client_id", "prompt", "max_age", "acr_values", "login_hint", "id_token_hint", "sid"}
+	if s.uses[s.Flow].perApp {
+		single = append(single, "scope")
+	}
+	for _, name := range single {
 		if len(params[name]) > 1 {
 			return invalidRequest("%s is given twice", name)
 		}
@@ -63,7 +109,7 @@ func (s *signIn) readOIDC(params url.Values, flows []*provider.Flow) error {
 	if s.App == "" {
 		return invalidRequest("client_id is missing")
 	}
-	if len(s.State) > maxParamsSize {
+	if len(s.State) > maxParamsSize || len(s.LoginHint) > maxParamsSize {
 		return invalidRequest("the request is longer than %d bytes", maxParamsSize)
 	}
 	if err := s.readPrompt(params.Get("prompt")); err != nil {
@@ -72,13 +118,8 @@ func (s *signIn) readOIDC(params url.Values, flows []*provider.Flow) error {
 	if err := s.readMaxAge(params.Get("max_age")); err != nil {
 		return err
 	}
-	// The hint is too bulky to keep. A fresh start without it could finish for
-	// another user, so such a request gets none.
 	if hint := params.Get("id_token_hint"); hint != "" {
 		return s.readHint(hint)
-	}
-	if path := originalPath(s.r); isLocal(path) {
-		s.Restart = path + "?" + s.State
 	}
 	return nil
 }
@@ -101,6 +142,11 @@ func (s *signIn) readPrompt(prompt string) error {
 	s.Fresh = slices.Contains(values, "login") || slices.Contains(values, "select_account")
 	if s.Passive && slices.ContainsFunc(values, func(v string) bool { return v != "none" }) {
 		return invalidRequest("prompt has none and another value")
+	}
+	consent := slices.Contains(values, "consent")
+	s.Consent = consent && s.uses[s.Flow].perApp
+	if consent && !s.Consent {
+		s.emit(event.Event{Kind: event.Advice, Err: errNoConsentStep})
 	}
 	return nil
 }
@@ -129,7 +175,14 @@ func (s *signIn) readHint(token string) error {
 	pairwise, err := s.logout.Pairwise(s.r.Context(), s.App)
 	if err != nil {
 		return err
-	} else if pairwise == nil {
+	}
+	if s.Subject != "" {
+		if (pairwise == nil && sub != s.Subject) || (pairwise != nil && sub != pairwise(s.Subject)) {
+			return provider.ErrWrongUser
+		}
+		return nil
+	}
+	if pairwise == nil {
 		s.Subject = sub
 		return nil
 	}
@@ -159,14 +212,6 @@ func (s *signIn) checkPairwiseSub() error {
 		return provider.ErrWrongUser
 	}
 	return err
-}
-
-// originalPath returns r's path as it was before any http.StripPrefix.
-func originalPath(r *http.Request) string {
-	if u, err := url.ParseRequestURI(r.RequestURI); err == nil {
-		return u.EscapedPath()
-	}
-	return r.URL.EscapedPath()
 }
 
 func invalidRequest(format string, args ...any) *Error {

@@ -1,6 +1,7 @@
 package authorize
 
 import (
+	"errors"
 	"fmt"
 	"html"
 	"html/template"
@@ -39,9 +40,32 @@ type Page struct {
 	// and on the pages of its options.
 	Options []Option
 	// UpstreamState is set for a step with a ReturnPath. Send it to the identity provider as
-	// state or RelayState. It has under 80 bytes, and is secret and unique to this
-	// sign-in.
+	// state or RelayState. It has under 80 bytes, and is secret and unique to this visit.
 	UpstreamState string
+	// Fresh tells an upstream step to make its provider ask for credentials, with prompt=login
+	// or ForceAuthn: the app demands that, or the provider's last auth_time was too old.
+	Fresh bool
+
+	// in is nil in a Page that the host has made.
+	in *signIn
+}
+
+// Keep keeps a secret from Show for the step's Check, such as a PKCE verifier, a nonce or a
+// WebAuthn challenge. What Choose keeps serves all options. It waits in the sign-in's sealed
+// cookie until a step has passed, so keep it short. Call Keep before Show returns.
+func (p Page) Keep(name, value string) error {
+	if p.in == nil {
+		return errors.New("authorize: the Page is not the Handler's")
+	}
+	return p.in.tx.Keep(p.in.w, p.Step, hostNote+name, value)
+}
+
+// Kept returns what [Page.Keep] has kept, or "". Fail the check if a secret is missing.
+func (p Page) Kept(name string) string {
+	if p.in == nil {
+		return ""
+	}
+	return p.in.tx.Kept(p.Step, hostNote+name)
 }
 
 // An Option is one step of a choice.
@@ -60,23 +84,21 @@ type TryAgain string
 
 func (t TryAgain) Error() string { return string(t) }
 
-func (s *signIn) page(id, problem string) Page {
+func (s *signIn) page(id string) Page {
 	name, token := s.names[s.Flow], s.tx.Token()
 	action := func(step string) string {
 		return s.config.Path + "?" + url.Values{flowParam: {name}, stepParam: {step}}.Encode()
 	}
 	p := Page{
 		Step: id, Request: s.Request, Subject: s.tx.Subject(), Claims: s.tx.Claims(),
-		Action: action(id), Hidden: hiddenInput(cookie.CSRFField, token), Token: token, Problem: problem,
+		Action: action(id), Hidden: hiddenInput(cookie.CSRFField, token), Token: token,
+		Fresh: s.tx.NeedsFresh(id), in: s,
 	}
 	if isLocal(s.Restart) {
 		p.Hidden += hiddenInput(restartField, s.Restart)
 	}
-	if s.config.Steps[id].isUpstream() {
-		p.UpstreamState = target{name, id}.key() + "." + token
-	}
-	if next, _ := s.tx.Next(); next.ID == id || offers(next, id) {
-		for _, option := range next.OneOf {
+	if choice := s.tx.Choice(); choice.ID == id || offers(choice, id) {
+		for _, option := range choice.OneOf {
 			link := action(option.ID) + "&" + cookie.CSRFField + "=" + url.QueryEscape(token)
 			p.Options = append(p.Options, Option{Step: option.ID, Link: link, Action: action(option.ID)})
 		}
@@ -90,10 +112,14 @@ func hiddenInput(name, value string) template.HTML {
 
 // show has the host write a page.
 func (s *signIn) show(write func(http.ResponseWriter, *http.Request, Page) error, p Page) error {
-	page := newPageResponse(s.w)
-	if err := write(page, s.r, p); err != nil {
+	w := s.w
+	page := newPageResponse(w)
+	s.w = page // The page has a copy of the headers, and Keep must change the cookie there.
+	err := write(page, s.r, p)
+	s.w = w
+	if err != nil {
 		return fmt.Errorf("authorize: showing step %q: %w", p.Step, err)
 	}
-	page.send(s.w)
+	page.send(w)
 	return nil
 }

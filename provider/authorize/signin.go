@@ -20,6 +20,8 @@ type signIn struct {
 	r *http.Request
 	state
 	tx *provider.Transaction
+	// answered is what the user sent with this request, once its check has begun.
+	answered *sentForm
 }
 
 func (h *Handler) newSignIn(w http.ResponseWriter, r *http.Request) *signIn {
@@ -31,7 +33,8 @@ func (s *signIn) begin() (err error) {
 	if s.names[s.Flow] == "" {
 		return errors.New("authorize: Request.Flow is not one of Config.Flows")
 	}
-	s.tx, err = s.Flow.Begin(s.w, s.r, s.pack(s.owner(s.Flow)))
+	s.hasVisits = s.uses[s.Flow].upstream
+	s.tx, err = s.Flow.Begin(s.w, s.r, s.pack(s.owner(s.Flow), &s.compressor))
 	if errors.Is(err, cookie.ErrTooLarge) {
 		return invalidRequest("the request is too long")
 	} else if err != nil {
@@ -40,13 +43,9 @@ func (s *signIn) begin() (err error) {
 	return s.advance()
 }
 
-// resume finds the transaction that the request belongs to.
-func (s *signIn) resume(name, token string) (err error) {
-	flow := s.flows[name]
-	if flow == nil {
-		return s.unknown()
-	}
-	tx, err := flow.ResumeToken(s.w, s.r, token)
+// resume takes up the transaction that find returns, if this Handler began it.
+func (s *signIn) resume(flow *provider.Flow, find func() (*provider.Transaction, error)) error {
+	tx, err := find()
 	if deadEnd, ok := errors.AsType[*provider.DeadEndError](err); ok && deadEnd.Request != nil {
 		s.state, _ = unpack(flow, s.owner(flow), *deadEnd.Request) // for the way to a fresh start
 	}
@@ -63,7 +62,7 @@ func (s *signIn) resume(name, token string) (err error) {
 
 // unknown refuses a request that belongs to no sign-in of this Handler.
 func (s *signIn) unknown() error {
-	s.core.Emit(s.r.Context(), event.Event{Kind: event.Refuse, Reason: event.Stale})
+	s.emit(event.Event{Kind: event.Refuse, Reason: event.Stale})
 	return &provider.DeadEndError{Cause: provider.ErrStale}
 }
 
@@ -74,36 +73,52 @@ func (s *signIn) advance() error {
 	case !due:
 		return s.complete()
 	case len(step.OneOf) > 0:
-		return s.show(s.config.Choose, s.page(step.ID, ""))
+		return s.show(s.config.Choose, s.page(step.ID))
 	}
 	return s.perform(step)
 }
 
 // perform shows a step's page, or checks a step that has none.
-func (s *signIn) perform(step provider.Step) error {
-	if !step.Unattended {
-		return s.show(s.config.Steps[step.ID].Show, s.page(step.ID, ""))
+func (s *signIn) perform(step provider.Step) (err error) {
+	if step.Unattended {
+		return s.run(step.ID, s.page(step.ID))
 	}
-	return s.check(step.ID)
+	own := s.config.Steps[step.ID]
+	page := s.page(step.ID)
+	if own.isUpstream() {
+		if page.UpstreamState, err = s.visit(step.ID); err != nil {
+			return err
+		}
+	}
+	return s.show(own.Show, page)
 }
 
-// submit takes what the user sent for a step. A form that was sent before, or
-// that names a step out of turn, changes nothing.
-func (s *signIn) submit(id string) error {
-	if !s.tx.Expects(id) {
-		return s.advance()
-	}
-	return s.check(id)
-}
-
+// check takes the request as the user's answer to a step.
 func (s *signIn) check(id string) error {
-	outcome, err := s.config.Steps[id].Check(s.r, s.page(id, ""))
+	s.answered = &sentForm{step: id, digest: s.formDigest()}
+	page := s.page(id)
+	if s.config.Steps[id].isUpstream() {
+		page.UpstreamState = returnedState(s.r)
+	}
+	return s.run(id, page)
+}
+
+// run calls a step's Check, and goes on from its outcome.
+func (s *signIn) run(id string, page Page) error {
+	step := s.config.Steps[id]
+	outcome, err := step.Check(s.r, page)
 	if problem, ok := errors.AsType[TryAgain](err); ok {
 		return s.askAgain(id, problem)
 	} else if err != nil {
 		return fmt.Errorf("authorize: checking step %q: %w", id, err)
 	}
+	if len(outcome.Methods) == 0 && step.Method != "" {
+		outcome.Methods = []string{step.Method}
+	}
 	if err := s.tx.Done(s.w, id, outcome); err != nil {
+		return err
+	}
+	if err := s.noteAnswer(); err != nil {
 		return err
 	}
 	return s.advance()
@@ -114,16 +129,23 @@ func (s *signIn) check(id string) error {
 // that it belongs to, or else the error page.
 func (s *signIn) askAgain(id string, problem TryAgain) error {
 	next, _ := s.tx.Next()
-	unattended := slices.ContainsFunc(append(next.OneOf, next), func(o provider.Step) bool { return o.ID == id && o.Unattended })
-	switch step := s.config.Steps[id]; {
+	choice := s.tx.Choice()
+	unattended := slices.ContainsFunc(append(choice.OneOf, next), func(o provider.Step) bool { return o.ID == id && o.Unattended })
+	step := s.config.Steps[id]
+	write := step.Show
+	switch {
 	case s.Passive:
 		return provider.ErrInteractionNeeded
-	case step.Show != nil && !step.isUpstream() && !unattended:
-		return s.show(step.Show, s.page(id, string(problem)))
-	case offers(next, id):
-		return s.show(s.config.Choose, s.page(next.ID, string(problem)))
+	case write != nil && !step.isUpstream() && !unattended:
+	case offers(choice, id):
+		write = s.config.Choose
+		id = choice.ID
+	default:
+		return problem
 	}
-	return problem
+	page := s.page(id)
+	page.Problem = string(problem)
+	return s.show(write, page)
 }
 
 func offers(choice provider.Step, id string) bool {

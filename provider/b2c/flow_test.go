@@ -176,7 +176,8 @@ func TestSAML(t *testing.T) {
 	inBothModes(t, func(t *testing.T, h *host) {
 		h.enter(f.policy(t, "B2C_1A_SignIn"), "shop")
 		v := h.enter(p, "partner")
-		assert.Equal(t, []string{"Hospital"}, v.asked)
+		assert.Equal(t, []string{"Hospital", "Login", "Hospital"}, v.asked, "the account upstream may be somebody else's")
+		assert.Equal(t, []string{"Hospital"}, h.enter(p, "partner").asked)
 		assert.Len(t, v.result.Session.Upstreams(), 1)
 		assert.Contains(t, v.result.Session.Apps(), session.App{
 			ID: "partner", Protocol: session.SAML, SID: v.result.SID, NameID: session.NameID{Value: "one@clinic.example", Format: "urn:mail"},

@@ -143,7 +143,6 @@ func TestWarnings(t *testing.T) {
 		{"Extensions.xml", `"Email"`, `"emial"`, `the claim type "emial" is not defined`},
 		{"Extensions.xml", `"Email"`, `"Email" DefaultValue="none"`, "is not supported"},
 		{"Extensions.xml", "déconnexion", "{Settings:Out}", "{Settings:Out}"},
-		{"Extensions.xml", `"Keep-Insurer"`, `"Keep-Mobile"`, "keeps nothing for signing out there"},
 		{"Extensions.xml", "</DisplayName>", `</DisplayName><SubjectAuthenticationRequirements TimeToLive="5"/>`, "is not supported"},
 		{"Extensions.xml", `<UserJourney Id="Enter">`, `<UserJourney Id="Enter"><Authorization/>`, "is not supported"},
 		{"Base.xml", `ReferenceId="Keep-Mobile"`, `ReferenceId="Keep-Apps" `, "does nothing for TextCode"},

@@ -36,6 +36,8 @@ type Profile struct {
 	items   []item
 	step    provider.Step
 	enabled condition
+	// verifies says that the profile checks a password or a code.
+	verifies bool
 }
 
 // A Session describes the session provider of a profile.
@@ -152,6 +154,7 @@ func (c *compiler) describeNode(id string, n *node, as role) *Profile {
 	validators := c.validators(n)
 	p.Outputs = c.outputs(n)
 	p.Kind = c.kind(p, validators, as)
+	p.verifies = verifies(p, validators)
 	p.RememberMe = c.boolean(n.item("setting.enableRememberMe"), false)
 	p.enabled = c.enabled(n)
 	if p.Kind == Federated {

@@ -52,6 +52,7 @@ func (c *compiler) relyingParty(f *file) *Policy {
 	p.Config.Issuer = c.issuer()
 	p.Config.SubjectClaim = c.sessionSubject()
 	p.Config.Policy.Purpose = p.purpose()
+	c.declareRoles()
 	c.keepMeSignedIn()
 	c.checkNewPasswords()
 	c.checkSecondFactors()

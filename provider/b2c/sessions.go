@@ -88,9 +88,6 @@ func (c *compiler) stepProvider(p *Profile, manager *node, at place) provider.Pr
 	case Default:
 		c.persistedClaims(p, manager)
 		chosen, s.Skips = provider.Default(s.Profile, s.Kept...), true
-		if p.Kind == Federated && p.SignOut.Enabled {
-			c.warn(at, "%s is an identity provider under the Default provider, which keeps nothing for signing out there; use ExternalLogin", p.ID)
-		}
 	case ExternalLogin:
 		c.persistedClaims(p, manager)
 		chosen, s.Skips = provider.ExternalLogin(s.Profile, s.Kept...), len(s.Kept) > 0

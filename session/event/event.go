@@ -23,6 +23,7 @@ const (
 	End      Kind = "end"      // a session ended, for a Reason
 	EndApp   Kind = "end-app"  // an app's sid ended while its session lives on, for a Reason of End
 	Delivery Kind = "delivery" // an app was told of a sign-out, with a Reason for the outcome
+	Advice   Kind = "advice"   // a sign-in relied on something that the host has not declared; Err says what
 	Failure  Kind = "failure"  // the store failed or held a Corrupt record, or a cookie was too large to send again
 )
 
@@ -125,7 +126,7 @@ func (e Event) level() slog.Level {
 	switch {
 	case e.Kind == Failure:
 		return slog.LevelError
-	case e.Reason == Theft, e.Reason == OtherDevice, e.Kind == Delivery && e.Reason != Delivered:
+	case e.Kind == Advice, e.Reason == Theft, e.Reason == OtherDevice, e.Kind == Delivery && e.Reason != Delivered:
 		return slog.LevelWarn
 	case e.Kind == Reuse, e.Reason == Absent:
 		return slog.LevelDebug

@@ -42,9 +42,9 @@ func SignIn(t testing.TB, guard *session.Guard, r *http.Request, in session.Sign
 	s, err := guard.Start(w, r, in)
 	check(err)
 	if len(providers) > 0 {
-		proofs := make([]session.Proof, len(providers))
+		proofs := make([]bridge.Proof[session.Proof], len(providers))
 		for i, name := range providers {
-			proofs[i] = session.Proof{Provider: name, At: s.AuthTime(), Claims: in.Claims}
+			proofs[i].Public = session.Proof{Provider: name, At: s.AuthTime(), Claims: in.Claims}
 		}
 		_, _, err = bridge.Of(guard).Commit(w, r, s, lifecycle.SignIn{Subject: in.Subject}, proofs, session.App{})
 		check(err)

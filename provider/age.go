@@ -1,0 +1,91 @@
+package provider
+
+import (
+	"slices"
+	"time"
+
+	"github.com/lanyard/lanyard/internal/lifecycle"
+	"github.com/lanyard/lanyard/session/event"
+)
+
+// A step of the transaction itself can be too old: by its own MaxAge, or by the time that
+// its upstream gave.
+
+const (
+	// leastAgainAge keeps two steps with a short MaxAge from outdating each other for ever.
+	leastAgainAge = 5 * time.Minute
+	// upstreamSkew allows for an upstream's clock, and for its times being whole seconds.
+	upstreamSkew = 5 * time.Second
+)
+
+// expireSteps makes the steps due again whose MaxAge has passed, and reports whether it found any.
+func (tx *Transaction) expireSteps() (found bool) {
+	done := slices.Clone(tx.done)
+	for i, d := range done {
+		maxAge := tx.flow.nodes[d.place].MaxAge
+		if maxAge == 0 || d.expired {
+			continue
+		}
+		if d.again {
+			maxAge = max(maxAge, leastAgainAge)
+		}
+		if tx.arrived.Sub(d.at) >= maxAge {
+			done[i].expired = true
+			found = true
+		}
+	}
+	if found {
+		tx.setDone(done)
+		tx.replan()
+	}
+	return found
+}
+
+// NeedsFresh reports whether the step called id must make its upstream ask the user for
+// credentials, with prompt=login or ForceAuthn. That is so if the app demands a fresh
+// sign-in, and if the step has just reported too old an [Outcome.AuthTime]. After a second
+// one, Done returns [ErrTooOld].
+func (tx *Transaction) NeedsFresh(id string) bool {
+	return tx.request.demandsFresh() || slices.ContainsFunc(tx.fresh, func(place int) bool {
+		return tx.flow.nodes[place].ID == id
+	})
+}
+
+// refuseOldAuthTimes makes the first step due again whose AuthTime is too old.
+func (tx *Transaction) refuseOldAuthTimes() error {
+	for _, at := range tx.plan.passed {
+		if at.ran == nil || !at.ran.credentialTime().Before(at.ran.at) {
+			continue
+		}
+		tooOld, err := tx.tooOld(at.ran.credentialTime())
+		switch {
+		case err != nil:
+			return err
+		case !tooOld:
+			continue
+		}
+		tx.refuse(event.Event{Reason: event.Forced, Err: ErrTooOld})
+		if slices.Contains(tx.fresh, at.step.place) {
+			return ErrTooOld
+		}
+		tx.fresh = withPlace(tx.fresh, at.step.place)
+		tx.dropFrom(at.stage)
+		tx.replan()
+		return nil
+	}
+	return nil
+}
+
+func (tx *Transaction) tooOld(at time.Time) (bool, error) {
+	// A session that is reused has met the request's and the policy's limits by its own time.
+	isReal := tx.base == nil
+	age := tx.expires.Add(-tx.flow.config.Timeout).Sub(at) - upstreamSkew
+	req := tx.request
+	if isReal && ((req.Fresh && age > 0) || (req.MaxAge != nil && age > *req.MaxAge)) {
+		return true, nil
+	}
+	all := tx.signIn()
+	in := lifecycle.SignIn{Subject: all.Subject, Remember: all.Remember, Federated: all.Federated, Name: all.Name}
+	in.FirstProof = at
+	return tx.guard().TooOld(tx.r.Context(), in, isReal)
+}

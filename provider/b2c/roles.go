@@ -1,0 +1,70 @@
+package b2c
+
+import (
+	"slices"
+
+	"github.com/lanyard/lanyard/provider"
+)
+
+// declareRoles says what each step of the journey proves. Where the policy leaves that open,
+// the step gets no role, and package provider reads it in the safe way.
+func (c *compiler) declareRoles() {
+	stages := plainSteps(c.policy.Config.Steps)
+	subject := c.policy.Config.SubjectClaim
+	namesUser := func(step *provider.Step) bool { return c.policy.Profile(step.ID).outputs(subject) }
+	firstNaming, lastNaming := len(stages), -1
+	for i, options := range stages {
+		if slices.ContainsFunc(options, namesUser) {
+			firstNaming = min(firstNaming, i)
+			lastNaming = i
+		}
+	}
+	for i, options := range stages {
+		for _, step := range options {
+			p := c.policy.Profile(step.ID)
+			step.ResetsPassword = p.Kind == NewPassword
+			step.Role = p.role(namesUser(step), i > firstNaming && i > lastNaming)
+		}
+	}
+}
+
+// role takes whether the profile names the user, and whether it is known by then who that is.
+func (p *Profile) role(namesUser, userSettled bool) provider.Role {
+	const open = provider.Role(0)
+	switch {
+	case p.Kind == SignIn, p.Kind == Federated:
+		return provider.Identifies
+	case p.Kind == SignUp && slices.ContainsFunc(p.Outputs, Claim.isPassword):
+		return provider.Identifies
+	case namesUser && p.verifies:
+		return provider.Identifies
+	case !userSettled:
+		return open
+	case p.Kind == MFA, p.verifies:
+		return provider.Confirms
+	}
+	return provider.NoCredential
+}
+
+// plainSteps returns the stages of a flow in their order, each as its options.
+func plainSteps(steps []provider.Step) (stages [][]*provider.Step) {
+	for i := range steps {
+		step := &steps[i]
+		switch {
+		case len(step.OneOf) > 0:
+			stages = append(stages, slices.Concat(plainSteps(step.OneOf)...))
+		case len(step.Sequence) > 0:
+			stages = append(stages, plainSteps(step.Sequence)...)
+		case step.ID != "":
+			stages = append(stages, []*provider.Step{step})
+		}
+	}
+	return stages
+}
+
+// verifies reports whether a profile checks a password or a code, itself or through validators.
+func verifies(p *Profile, validators []*node) bool {
+	checks := func(n *node) bool { return checksPassword(n) || verifiesCode(n) }
+	verified := func(output Claim) bool { return containsFold(output.Partner, "Verified.") }
+	return checks(p.node) || slices.ContainsFunc(validators, checks) || slices.ContainsFunc(p.Outputs, verified)
+}

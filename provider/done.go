@@ -1,0 +1,227 @@
+package provider
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/lanyard/lanyard/session"
+	"github.com/lanyard/lanyard/session/claim"
+	"github.com/lanyard/lanyard/session/event"
+)
+
+var errConfirmsNobody = errors.New("its Role is Confirms, and no earlier step has named the user")
+
+// Done reports that the step called id has succeeded. For a choice, id is that
+// of the option that the user took. Report what the user answered even if Next
+// has moved on, as another tab may have met the step meanwhile.
+//
+// If the step may be another user's than the session's, the transaction drops all
+// that it took from the session, and the steps that were skipped become due.
+//
+// Its errors are [ErrOutOfTurn], [ErrWrongUser], [ErrInteractionNeeded], [ErrNoOption],
+// [cookie.ErrTooLarge] and [session.ErrStore]. After an error the transaction is as it
+// was. With a store, outcomes that are too large for a cookie wait there, up to 256 KiB.
+func (tx *Transaction) Done(w http.ResponseWriter, id string, outcome Outcome) error {
+	return tx.update(w, func(tx *Transaction) error {
+		visit := tx.note(id, openVisit)
+		if err := tx.advance(id, outcome); err != nil {
+			return fmt.Errorf("step %q: %w", id, err)
+		}
+		tx.setNote(id, closedVisit, visit)
+		tx.replan()
+		tx.expireSteps()
+		return tx.refuseOldAuthTimes()
+	})
+}
+
+// Expects reports whether [Transaction.Done] would take the step called id now.
+// That is so for the step that is due, and for one that the user was shown and
+// another tab has met since.
+//
+// A request can name any step. Ask Expects before a check that changes
+// something, such as one that spends a one-time code or sets a new password.
+func (tx *Transaction) Expects(id string) bool {
+	return !tx.finished && (tx.answersPageBeforeAdoption(id) || tx.turnOf(id) != nil)
+}
+
+// Back returns to a stage that the user has answered in this transaction, as when they go
+// back in the browser and send its form again. id is that of its step or of another option.
+// The stage and all after it are then due again.
+//
+// For any other id it returns [ErrOutOfTurn], and the host can go on with Next. But if that
+// would pass over a form in which somebody else may have signed in, it returns a [*DeadEndError].
+func (tx *Transaction) Back(w http.ResponseWriter, id string) error {
+	return tx.update(w, func(tx *Transaction) error {
+		at := tx.answered(id)
+		if at == nil && tx.askedWho(id) {
+			return tx.deadEnd(ErrStale)
+		}
+		if at == nil {
+			return fmt.Errorf("step %q: %w", id, ErrOutOfTurn)
+		}
+		tx.dropFrom(at.stage)
+		tx.replan()
+		return nil
+	})
+}
+
+// answered returns the last stage with the option id that the user has answered, or nil.
+func (tx *Transaction) answered(id string) *stageState {
+	for i := range slices.Backward(tx.plan.passed) {
+		at := &tx.plan.passed[i]
+		if option := at.option(id); option != nil && !option.Unattended && at.ran != nil {
+			return at
+		}
+	}
+	return nil
+}
+
+// askedWho reports whether the user was shown the step id, and could have named anybody there.
+func (tx *Transaction) askedWho(id string) bool {
+	withoutSession := tx.refusal != ""
+	return slices.ContainsFunc(tx.shown, func(place int) bool {
+		option := find(tx.flow.nodes[place].options, id)
+		return option != nil && option.mayIdentify(withoutSession)
+	})
+}
+
+// dropFrom forgets what was done at a stage and after it.
+func (tx *Transaction) dropFrom(stage *node) {
+	tx.setDone(slices.DeleteFunc(slices.Clone(tx.done), func(d performed) bool { return d.place >= stage.place }))
+}
+
+// answersPageBeforeAdoption reports whether id was due before another tab's session turned up.
+func (tx *Transaction) answersPageBeforeAdoption(id string) bool {
+	return tx.adopted && tx.planWith(nil, tx.done).next.option(id) != nil
+}
+
+// turnOf returns the stage at which id may be reported, or nil. Besides the next one, that is
+// one which the user was shown and another tab has met since.
+func (tx *Transaction) turnOf(id string) *stageState {
+	if tx.plan.next.option(id) != nil {
+		return tx.plan.next
+	}
+	for i := range tx.plan.passed {
+		if at := &tx.plan.passed[i]; at.reused && at.option(id) != nil && slices.Contains(tx.shown, at.stage.place) {
+			return at
+		}
+	}
+	return nil
+}
+
+// advance adds a step to those that are done, if it is the current user's. If it is not, the
+// sign-in starts over with that step's user, or the step is refused.
+func (tx *Transaction) advance(id string, outcome Outcome) error {
+	if tx.answersPageBeforeAdoption(id) {
+		tx.reuse(nil)
+	}
+	at := tx.turnOf(id)
+	if at == nil {
+		return tx.outOfTurn(id, outcome)
+	}
+	done, err := tx.accept(at.option(id), outcome)
+	if err != nil {
+		return err
+	}
+	step, user := tx.flow.passed(&done), tx.Subject()
+	sameUser := step.isOf(user, tx.upstreams())
+	done.again = slices.ContainsFunc(tx.done, at.stage.has)
+	switch {
+	case step.named != "" && tx.request.Subject != "" && step.named != tx.request.Subject:
+		return ErrWrongUser
+	case step.Role == Confirms && user == "":
+		return errConfirmsNobody
+	case step.Role == Confirms && !sameUser:
+		return ErrWrongUser
+	case !sameUser && (tx.base != nil || done.again):
+		tx.changeUser(at, done)
+		return nil
+	case !sameUser && user != "" && step.named != "":
+		return ErrWrongUser
+	}
+	tx.setDone(append(slices.DeleteFunc(slices.Clone(tx.done), tx.outdatedBy(at.stage, done)), done))
+	return nil
+}
+
+// has reports whether d was done at this stage.
+func (n *node) has(d performed) bool {
+	return slices.ContainsFunc(n.options, func(o *node) bool { return o.place == d.place })
+}
+
+// outdatedBy returns a test for what a new answer at a stage replaces: an earlier answer, and
+// the unattended steps that may have built on that.
+func (tx *Transaction) outdatedBy(stage *node, done performed) func(performed) bool {
+	return func(old performed) bool {
+		return stage.has(old) || (done.again && old.place > done.place && tx.flow.nodes[old.place].Unattended)
+	}
+}
+
+// outOfTurn tells a form that came twice from one in which somebody else answered.
+func (tx *Transaction) outOfTurn(id string, outcome Outcome) error {
+	if at := tx.answered(id); at != nil {
+		step := tx.flow.passed(&performed{place: at.option(id).place, outcome: outcome})
+		if (step.named != "" || outcome.Upstream != nil) && !step.isOf(tx.Subject(), tx.upstreams()) {
+			return fmt.Errorf("%w, %w", ErrOutOfTurn, ErrWrongUser)
+		}
+	}
+	return ErrOutOfTurn
+}
+
+// changeUser starts the sign-in over. The new user's step counts unless it may rest on what
+// earlier steps said of the previous user.
+func (tx *Transaction) changeUser(at *stageState, done performed) {
+	step := tx.flow.nodes[done.place]
+	standsAlone := !slices.ContainsFunc(tx.plan.passed, func(before stageState) bool {
+		if before.step == nil || before.stage.place >= at.stage.place {
+			return false
+		}
+		return step.Role != Identifies || before.step.Role != NoCredential
+	})
+	tx.startOver(event.OtherUser)
+	if standsAlone {
+		done.again = false
+		tx.setDone([]performed{done})
+	}
+}
+
+// upstreams returns those that the current user is known to have come through.
+func (tx *Transaction) upstreams() (known []session.Upstream) {
+	if tx.base != nil {
+		known = tx.base.Upstreams()
+	}
+	for _, d := range tx.done {
+		if d.outcome.Upstream != nil {
+			known = append(known, *d.outcome.Upstream)
+		}
+	}
+	return known
+}
+
+// accept returns a private copy of outcome, if the provider can record it.
+func (tx *Transaction) accept(step *node, outcome Outcome) (performed, error) {
+	outcome.Claims = maps.Clone(outcome.Claims)
+	maps.DeleteFunc(outcome.Claims, func(_ string, v claim.Value) bool { return v == claim.Value{} })
+	outcome.Methods = without(slices.Clone(outcome.Methods), []string{""})
+	outcome.Declined = slices.Clone(outcome.Declined)
+	// The formats hold the years 1678 to 2262, and take the start of 1970 for no time at all.
+	if at := outcome.AuthTime; at.After(tx.arrived) {
+		outcome.AuthTime = tx.arrived
+	} else if !at.IsZero() && at.Unix() <= 0 {
+		outcome.AuthTime = time.Unix(1, 0)
+	}
+	if len(outcome.Declined) > 0 && !step.PerApp {
+		return performed{}, errors.New("the Outcome has Declined, and the step is not PerApp")
+	}
+	if outcome.Upstream != nil {
+		outcome.Upstream = new(*outcome.Upstream)
+		if _, err := outcome.Upstream.MarshalBinary(); err != nil {
+			return performed{}, err
+		}
+	}
+	_, err := step.Provider.Record(Report{Step: step.Step, Outcome: outcome, App: tx.request.App})
+	return performed{place: step.place, at: tx.arrived, outcome: outcome}, err
+}
