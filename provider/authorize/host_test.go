@@ -11,6 +11,7 @@ import (
 	"net/http/httptest"
 	"net/url"
 	"regexp"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -44,12 +45,16 @@ type host struct {
 	handler  *authorize.Handler
 	flows    map[string]*provider.Flow
 
+	// begin, if set, replaces the authorize endpoint.
+	begin http.HandlerFunc
+
 	answers []authorize.Answer
 	checked []string
 
 	mu       sync.Mutex
 	now      time.Time
 	failures []error
+	advice   []error
 }
 
 func inBothModes(t *testing.T, test func(*testing.T, *host)) {
@@ -144,6 +149,9 @@ func (h *host) onEvent(_ context.Context, e event.Event) {
 	if e.Kind == event.Failure {
 		h.failures = append(h.failures, e.Err)
 	}
+	if e.Kind == event.Advice {
+		h.advice = append(h.advice, e.Err)
+	}
 }
 
 var errDatabase = errors.New("the user database is down")
@@ -208,7 +216,9 @@ func (h *host) idToken(iss, app, sub string) string {
 }
 
 func (h *host) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	if r.URL.Path == "/authorize" {
+	if r.URL.Path == "/authorize" && h.begin != nil {
+		h.begin(w, r)
+	} else if r.URL.Path == "/authorize" {
 		h.handler.BeginOIDC(w, r, r.URL.Query(), h.config.Flows...)
 	} else {
 		h.handler.ServeHTTP(w, r)
@@ -224,11 +234,14 @@ func (h *host) newBrowser() browser { return browser{webtest.NewBrowser(h.t), h}
 
 type page struct{ *httptest.ResponseRecorder }
 
-func (b browser) do(method, address, body string) page {
+func (b browser) do(method, address, body string, headers ...string) page {
 	b.host.t.Helper()
 	w, r := httptest.NewRecorder(), httptest.NewRequestWithContext(b.host.context(), method, address, strings.NewReader(body))
 	r.Header.Set("Content-Type", "application/x-www-form-urlencoded")
 	r.Header.Set("Cookie", b.Header())
+	for pair := range slices.Chunk(headers, 2) {
+		r.Header.Set(pair[0], pair[1])
+	}
 	b.host.ServeHTTP(w, r)
 	require.Equal(b.host.t, "no-store", w.Header().Get("Cache-Control"))
 	b.Take(w)

@@ -199,3 +199,13 @@ func TestPasswordIsNeverPersisted(t *testing.T) {
 	require.NoError(t, err)
 	assert.Equal(t, claim.Set{"objectId": claim.String("1")}, record.Claims)
 }
+
+func TestForgotPasswordInsideASignInIsAReset(t *testing.T) {
+	p := clinic(t).policy(t, "B2C_1A_SignIn")
+	world := webtest.NewWorld(t, false)
+	thief, owner := newHost(t, world), newHost(t, world)
+	thief.enter(p, "shop")
+	owner.picks = b2c.Call
+	assert.True(t, owner.enter(p, "shop").result.Reset)
+	assert.Contains(t, thief.enter(p, "shop").asked, "Login")
+}

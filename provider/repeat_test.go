@@ -1,0 +1,114 @@
+package provider_test
+
+import (
+	"net/http"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/lanyard/lanyard/internal/testsupport/webtest"
+	"github.com/lanyard/lanyard/provider"
+)
+
+// clicked sends the last form from a copy of the browser, which so never gets the response.
+func (tab *tab) clicked(step string, outcome provider.Outcome) *tab {
+	return tab.in(tab.b.Copy()).do(step, outcome)
+}
+
+func TestDoubleClick(t *testing.T) {
+	w, b := webtest.NewWorld(t, false), webtest.NewBrowser(t)
+	f := flow(t, w, password())
+	tab := shop(t, b, f)
+	first := tab.clicked("password", as("ann")).done()
+	w.Advance(time.Second)
+	second := tab.password("ann").done()
+	assert.Equal(t, first.SID, second.SID)
+	assert.Equal(t, first.AuthTime, second.AuthTime)
+
+	stepUp := shop(t, b, flow(t, w, password(), mfa()))
+	stepUp.clicked("mfa", provider.Outcome{}).done()
+	assert.Equal(t, first.SID, stepUp.mfa().done().SID)
+	shop(t, b, flow(t, w, password(), mfa())).done()
+
+	listed, err := w.List(t.Context(), "ann")
+	require.NoError(t, err)
+	assert.Len(t, listed, 1)
+}
+
+func TestARepeatCanOvertakeTheFirstRequest(t *testing.T) {
+	w := webtest.NewWorld(t, false)
+	start := shop(t, webtest.NewBrowser(t), flow(t, w, password()))
+	tabs := []*tab{start.in(start.b.Copy()), start.in(start.b.Copy()), start.in(start.b.Copy())}
+	var all sync.WaitGroup
+	for _, one := range tabs {
+		all.Go(func() { one.try("password", as("ann")) })
+	}
+	all.Wait()
+	for _, one := range tabs {
+		assert.Equal(t, tabs[0].done().SID, one.done().SID)
+		shop(t, one.b, one.flow).done()
+	}
+}
+
+func TestLimitsOfARepeat(t *testing.T) {
+	for name, between := range map[string]func(t *testing.T, w *world, waiting, first *tab){
+		"too late":   func(_ *testing.T, w *world, _, _ *tab) { w.Advance(31 * time.Second) },
+		"a sign-out": func(t *testing.T, w *world, _, first *tab) { signOut(t, w, first.b) },
+		"a revocation": func(t *testing.T, w *world, _, _ *tab) {
+			require.NoError(t, w.RevokeAll(t.Context(), "ann"))
+		},
+		"a later secret": func(t *testing.T, w *world, _, first *tab) {
+			shop(t, first.b, flow(t, w, password(), mfa())).mfa().done()
+		},
+		"too often": func(_ *testing.T, _ *world, waiting, _ *tab) {
+			for range 3 {
+				waiting.clicked("password", as("ann")).done()
+			}
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			w := webtest.NewWorld(t, false)
+			waiting := shop(t, webtest.NewBrowser(t), flow(t, w, password()))
+			first := waiting.clicked("password", as("ann"))
+			w.Advance(time.Second)
+			between(t, w, waiting, first)
+			require.ErrorIs(t, waiting.password("ann").err, provider.ErrStale)
+			assert.NotContains(t, waiting.b.Names(), "__Host-lanyard.sso")
+		})
+	}
+}
+
+func TestARepeatIsCheckedAgain(t *testing.T) {
+	w, b := webtest.NewWorld(t, false), webtest.NewBrowser(t)
+	waiting := shop(t, b, flow(t, w, password()))
+	waiting.clicked("password", as("ann")).done()
+	waiting.in(b.Copy()).reload().shows("password")
+	require.ErrorIs(t, waiting.clicked("password", as("bob")).err, provider.ErrStale)
+	waiting.password("ann").done()
+
+	stepUp := shop(t, b, flow(t, w, password(), mfa()))
+	stepUp.clicked("mfa", provider.Outcome{}).done()
+	stepUp.reload().shows("mfa")
+}
+
+func TestASecretWaitsOnlyForTheNextAnswer(t *testing.T) {
+	w, b := webtest.NewWorld(t, false), webtest.NewBrowser(t)
+	f := flow(t, w, password(), mfa())
+	b.Do(func(rw http.ResponseWriter, r *http.Request) {
+		tx, err := f.Begin(rw, r, provider.Request{})
+		require.NoError(t, err)
+		require.NoError(t, tx.Done(rw, "password", as("ann")))
+		require.NoError(t, tx.Keep(rw, "mfa", "code", "sent to ann"))
+		assert.Equal(t, "sent to ann", tx.Kept("mfa", "code"))
+
+		require.ErrorIs(t, tx.Done(rw, "password", as("bob")), provider.ErrWrongUser)
+		require.ErrorIs(t, tx.Back(rw, "nonesuch"), provider.ErrOutOfTurn)
+		require.NoError(t, tx.Back(rw, "password"))
+		require.NoError(t, tx.Done(rw, "password", as("bob")))
+		assert.Equal(t, "bob", tx.Subject())
+		assert.Empty(t, tx.Kept("mfa", "code"))
+	})
+}
