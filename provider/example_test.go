@@ -28,10 +28,10 @@ func Example() {
 		Policy: session.Policy{ID: "signin", Lifetime: 20 * time.Minute, KMSI: kmsi.Days(30)},
 		Steps: []provider.Step{
 			{OneOf: []provider.Step{
-				{ID: "password", Provider: provider.Default("local", "sub", "email")},
-				{ID: "social", Provider: provider.ExternalLogin("social", "sub")},
+				{ID: "password", Role: provider.Identifies, Provider: provider.Default("local", "sub", "email")},
+				{ID: "social", Role: provider.Identifies, Provider: provider.ExternalLogin("social", "sub")},
 			}},
-			{ID: "otp", Provider: provider.Default("mfa"), MaxAge: 10 * time.Minute},
+			{ID: "otp", Role: provider.Confirms, Provider: provider.Default("mfa"), MaxAge: 10 * time.Minute},
 		},
 	})
 	if err != nil {

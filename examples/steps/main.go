@@ -4,6 +4,7 @@ package main
 
 import (
 	"cmp"
+	"crypto/subtle"
 	"errors"
 	"fmt"
 	"html/template"
@@ -37,7 +38,8 @@ type server struct {
 const form = `<!doctype html><p>{{.Problem}}</p>
 <form method="post" action="/step/{{.Step}}">
 <input type="hidden" name="csrf_token" value="{{.Token}}">
-{{if eq .Step "password"}}<input name="password" type="password" placeholder="demo">
+{{if eq .Step "password"}}<input name="user" value="user1">
+<input name="password" type="password" placeholder="demo">
 <label><input name="remember_me" type="checkbox"> Keep me signed in</label>
 {{else}}<input name="code" placeholder="123456">{{end}}
 <button>Continue</button></form>`
@@ -54,8 +56,8 @@ func newServer(keyRing string) (http.Handler, error) {
 	flow, err := provider.NewFlow(sessions, provider.Config{
 		Policy: session.Policy{ID: "signin", Lifetime: 20 * time.Minute, KMSI: kmsi.Days(30)},
 		Steps: []provider.Step{
-			{ID: "password", Provider: provider.Default("local", "sub", "email")},
-			{ID: "otp", Provider: provider.Default("mfa"), MaxAge: 8 * time.Hour},
+			{ID: "password", Role: provider.Identifies, Provider: provider.Default("local", "sub", "email")},
+			{ID: "otp", Role: provider.Confirms, Provider: provider.Default("mfa"), MaxAge: 8 * time.Hour},
 		},
 	})
 	if err != nil {
@@ -88,11 +90,17 @@ func (s *server) submit(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	id := r.PathValue("id")
+	// The user may have gone back to an earlier form, perhaps to sign in as somebody else.
+	if !tx.Expects(id) {
+		if err := tx.Back(w, id); err != nil {
+			return err
+		}
+	}
 	outcome, ok := verify(r, id, tx.Subject())
 	if !ok {
 		return s.proceed(w, tx, "That was not right.")
 	}
-	if err := tx.Done(w, id, outcome); err != nil && !errors.Is(err, provider.ErrOutOfTurn) {
+	if err := tx.Done(w, id, outcome); err != nil {
 		return err
 	}
 	return s.proceed(w, tx, "")
@@ -113,23 +121,33 @@ func (s *server) proceed(w http.ResponseWriter, tx *provider.Transaction, proble
 	return nil
 }
 
-// verify stands in for the host's user database and its limit on attempts.
+// These and verify stand in for the host's user database and its limit on attempts.
+var (
+	passwords = map[string]string{"user1": "demo", "user2": "demo"}
+	codes     = map[string]string{"user1": "123456", "user2": "654321"}
+)
+
 func verify(r *http.Request, step, user string) (provider.Outcome, bool) {
 	if step == "password" {
+		user = r.PostFormValue("user")
 		return provider.Outcome{
-			Claims:   claim.Set{"sub": claim.String("user1"), "email": claim.String("user1@example.com")},
+			Claims:   claim.Set{"sub": claim.String(user), "email": claim.String(user + "@example.com")},
 			Remember: r.PostFormValue("remember_me") != "",
-		}, r.PostFormValue("password") == "demo"
+		}, matches(passwords[user], r.PostFormValue("password"))
 	}
 	// Naming whose code was checked lets Lanyard refuse it for anybody else.
-	return provider.Outcome{Claims: claim.Set{"sub": claim.String(user)}}, user == "user1" && r.PostFormValue("code") == "123456"
+	return provider.Outcome{Claims: claim.Set{"sub": claim.String(user)}}, matches(codes[user], r.PostFormValue("code"))
+}
+
+func matches(want, got string) bool {
+	return want != "" && subtle.ConstantTimeCompare([]byte(want), []byte(got)) == 1
 }
 
 func handle(h func(http.ResponseWriter, *http.Request) error) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		var deadEnd *provider.DeadEndError
 		switch err := h(w, r); {
-		case errors.As(err, &deadEnd):
+		case errors.As(err, &deadEnd), errors.Is(err, provider.ErrOutOfTurn):
 			http.Error(w, "This page is out of date. Please start again.", http.StatusBadRequest)
 		case errors.Is(err, provider.ErrInteractionNeeded):
 			http.Error(w, "login_required", http.StatusUnauthorized)
