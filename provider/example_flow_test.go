@@ -19,9 +19,9 @@ func ExampleNewFlow() {
 		Policy: session.Policy{ID: "mfa", Lifetime: 8 * time.Hour},
 		Steps: []provider.Step{
 			// The session keeps the claim "email" of this step.
-			{ID: "password", Provider: provider.Default("local", "email")},
+			{ID: "password", Role: provider.Identifies, Provider: provider.Default("local", "email")},
 			// This step runs again after an hour, even though the session lasts.
-			{ID: "code", MaxAge: time.Hour},
+			{ID: "code", Role: provider.Confirms, MaxAge: time.Hour},
 		},
 	}))
 	fmt.Println(flow.Policy().ID, "has", len(flow.Steps()), "steps")
@@ -78,16 +78,31 @@ func ExampleFlow_Resume() {
 }
 
 func ExampleFlow_ResumeToken() {
+	flow, tab := exampleFlow(exampleManager(), "basic", "password"), newExampleTab()
+	w, r := tab.request()
+	token := orExit(flow.Begin(w, r, provider.Request{App: "shop"})).Token()
+
+	// The page's script sends the token in a JSON body, which the host has decoded.
+	w, r = tab.request()
+	tx := orExit(flow.ResumeToken(w, r, token))
+	fmt.Println("this call belongs to a request from", tx.Request().App)
+	// Output: this call belongs to a request from shop
+}
+
+func ExampleFlow_ResumeVisit() {
 	flow, tab := exampleFlow(exampleManager(), "social", "upstream"), newExampleTab()
 	w, r := tab.request()
-	// The token goes to the identity provider as the state parameter.
-	state := orExit(flow.Begin(w, r, provider.Request{App: "shop"})).Token()
+	tx := orExit(flow.Begin(w, r, provider.Request{App: "shop"}))
 
-	// The browser comes back with it.
+	// The state and the nonce go to the identity provider.
+	state := orExit(tx.Visit(w, "upstream"))
+	exitOn(tx.Keep(w, "upstream", "nonce", "a random text"))
+
+	// The browser comes back with the state.
 	w, r = tab.request()
-	tx := orExit(flow.ResumeToken(w, r, state))
-	fmt.Println("this return belongs to a request from", tx.Request().App)
-	// Output: this return belongs to a request from shop
+	tx = orExit(flow.ResumeVisit(w, r, "upstream", state))
+	fmt.Println("the ID token's nonce must be", tx.Kept("upstream", "nonce"))
+	// Output: the ID token's nonce must be a random text
 }
 
 func ExampleFlow_Require() {

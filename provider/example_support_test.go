@@ -15,10 +15,18 @@ func exampleManager() *session.Manager {
 	return orExit(session.NewManager(session.Config{Keys: orExit(cookie.ParseKeys(cookie.GenerateKey()))}))
 }
 
+var exampleSteps = map[string]provider.Step{
+	"password":     {ID: "password", Role: provider.Identifies},
+	"upstream":     {ID: "upstream", Role: provider.Identifies},
+	"code":         {ID: "code", Role: provider.Confirms},
+	"email-code":   {ID: "email-code", Role: provider.Identifies},
+	"new-password": {ID: "new-password", Role: provider.NoCredential, ResetsPassword: true},
+}
+
 func exampleFlow(sessions *session.Manager, policy string, steps ...string) *provider.Flow {
 	c := provider.Config{Policy: session.Policy{ID: policy}}
 	for _, id := range steps {
-		c.Steps = append(c.Steps, provider.Step{ID: id})
+		c.Steps = append(c.Steps, exampleSteps[id])
 	}
 	return orExit(provider.NewFlow(sessions, c))
 }

@@ -104,18 +104,19 @@ func ExampleManager_CheckToken() {
 	sessions, _ := exampleGuard(session.Config{Now: func() time.Time { return now }}, policy)
 
 	// An app gets its sid from a completed flow.
-	flow := orExit(provider.NewFlow(sessions, provider.Config{Policy: policy, Steps: []provider.Step{{ID: "password"}}}))
+	steps := []provider.Step{{ID: "password", Role: provider.Identifies}}
+	flow := orExit(provider.NewFlow(sessions, provider.Config{Policy: policy, Steps: steps}))
 	w := httptest.NewRecorder()
 	tx := orExit(flow.Begin(w, httptest.NewRequest(http.MethodGet, "/authorize", nil), provider.Request{App: "app1"}))
 	if err := tx.Done(w, "password", provider.Outcome{Claims: claim.Set{"sub": claim.String("user1")}}); err != nil {
 		log.Fatal(err)
 	}
-	sid, issued := orExit(tx.Complete(w)).SID, now
+	result := orExit(tx.Complete(w))
 
 	// The token endpoint, some time later:
 	for _, pause := range []time.Duration{45 * time.Minute, 45 * time.Minute, 2 * time.Hour} {
 		now = now.Add(pause)
-		s, err := sessions.CheckToken(ctx, sid, issued)
+		s, err := sessions.CheckToken(ctx, result.SID, result.AuthTime)
 		if err == nil {
 			err = sessions.Extend(ctx, s)
 		}

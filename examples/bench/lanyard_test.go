@@ -32,7 +32,7 @@ func newSite(tb testing.TB, config session.Config) site {
 	guard, err := sessions.Guard(policy)
 	require.NoError(tb, err)
 	flow, err := provider.NewFlow(sessions, provider.Config{Policy: policy, Steps: []provider.Step{{
-		ID: "password", Provider: provider.Default("local", slices.Collect(maps.Keys(sixClaims("")))...), Unattended: true,
+		ID: "password", Role: provider.Identifies, Provider: provider.Default("local", slices.Collect(maps.Keys(sixClaims("")))...), Unattended: true,
 	}}})
 	require.NoError(tb, err)
 	return site{guard, flow}

@@ -86,7 +86,7 @@ func lanyardServer(tb testing.TB, store session.Store) authServer {
 	sessions, err := session.NewManager(session.Config{Keys: keys, Store: store})
 	require.NoError(tb, err)
 	flow, err := provider.NewFlow(sessions, provider.Config{Policy: session.Policy{ID: "signin"}, Steps: []provider.Step{{
-		ID: "password", Provider: provider.Default("local", slices.Collect(maps.Keys(sixClaims("")))...),
+		ID: "password", Role: provider.Identifies, Provider: provider.Default("local", slices.Collect(maps.Keys(sixClaims("")))...),
 	}}})
 	require.NoError(tb, err)
 	return authServer{

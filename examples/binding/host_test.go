@@ -128,7 +128,7 @@ func (s *site) newServer(t *testing.T, config session.Config) http.Handler {
 		"own":     {ID: "own", Scope: session.PerPolicy},
 		"demands": {ID: "demands", RequireDeviceBinding: true},
 	} {
-		flows[name], err = provider.NewFlow(sessions, provider.Config{Policy: policy, Steps: []provider.Step{{ID: "password", Provider: provider.Default("local", "sub")}}})
+		flows[name], err = provider.NewFlow(sessions, provider.Config{Policy: policy, Steps: []provider.Step{{ID: "password", Role: provider.Identifies, Provider: provider.Default("local", "sub")}}})
 		require.NoError(t, err)
 		guards[name], err = sessions.Guard(policy)
 		require.NoError(t, err)

@@ -122,7 +122,7 @@ func signingKeys() []logout.Key {
 func signInHandler(sessions *session.Manager, issuer provider.Provider) (http.HandlerFunc, error) {
 	flow, err := provider.NewFlow(sessions, provider.Config{
 		Policy: session.Policy{ID: "signin"}, Issuer: issuer,
-		Steps: []provider.Step{{ID: "trust", Provider: provider.Default("local", "sub"), Unattended: true}},
+		Steps: []provider.Step{{ID: "trust", Role: provider.Identifies, Provider: provider.Default("local", "sub"), Unattended: true}},
 	})
 	run := func(w http.ResponseWriter, r *http.Request) (*provider.Result, error) {
 		tx, err := flow.Begin(w, r, provider.Request{App: r.FormValue("app")})

@@ -94,7 +94,7 @@ func newHost(keyText string, store session.Store, onEvent func(context.Context, 
 	}
 	h.flow, err = provider.NewFlow(h.sessions, provider.Config{
 		Policy: policy,
-		Steps:  []provider.Step{{ID: "password", Provider: provider.Default("local", "sub")}},
+		Steps:  []provider.Step{{ID: "password", Role: provider.Identifies, Provider: provider.Default("local", "sub")}},
 	})
 	return h, err
 }

@@ -65,9 +65,9 @@ func newServer(issuer string, key *rsa.PrivateKey, sessions *session.Manager, us
 
 	// The flows share the password step, so a user who is signed in steps up to
 	// acr_values=mfa with the code alone.
-	password, code := provider.Step{ID: "password"}, provider.Step{ID: "totp"}
-	basic := must(provider.NewFlow(sessions, provider.Config{Policy: session.Policy{ID: "basic"}, Steps: []provider.Step{password}}))
-	mfa := must(provider.NewFlow(sessions, provider.Config{Policy: session.Policy{ID: "mfa"}, Steps: []provider.Step{password, code}}))
+	steps := []provider.Step{{ID: "password", Role: provider.Identifies}, {ID: "totp", Role: provider.Confirms}}
+	basic := must(provider.NewFlow(sessions, provider.Config{Policy: session.Policy{ID: "basic"}, Steps: steps[:1]}))
+	mfa := must(provider.NewFlow(sessions, provider.Config{Policy: session.Policy{ID: "mfa"}, Steps: steps}))
 	signIn := must(authorize.New(sessions, authorize.Config{
 		Path: "/signin", Flows: []*provider.Flow{basic, mfa}, Logout: s.signOut, Answer: s.answer,
 		Steps: map[string]authorize.Step{

@@ -52,7 +52,7 @@ func startBroker(t *testing.T, at site, upstream logout.Upstream, app registrati
 	require.NoError(t, err)
 	flow, err := provider.NewFlow(sessions, provider.Config{
 		Policy: session.Policy{ID: "signin"},
-		Steps:  []provider.Step{{ID: "upstream", Provider: provider.ExternalLogin("upstream", "sub"), Outputs: []string{"sub"}}},
+		Steps:  []provider.Step{{ID: "upstream", Role: provider.Identifies, Provider: provider.ExternalLogin("upstream", "sub"), Outputs: []string{"sub"}}},
 	})
 	require.NoError(t, err)
 	private, err := rsa.GenerateKey(rand.Reader, 2048)
@@ -121,12 +121,16 @@ func (b *broker) authorize(w http.ResponseWriter, r *http.Request) error {
 	if _, due := tx.Next(); !due {
 		return b.complete(w, r, tx)
 	}
-	http.Redirect(w, r, b.oauth.AuthCodeURL(tx.Token()), http.StatusSeeOther)
+	state, err := tx.Visit(w, "upstream")
+	if err != nil {
+		return err
+	}
+	http.Redirect(w, r, b.oauth.AuthCodeURL(state), http.StatusSeeOther)
 	return nil
 }
 
 func (b *broker) callback(w http.ResponseWriter, r *http.Request) error {
-	tx, err := b.flow.ResumeToken(w, r, r.FormValue("state"))
+	tx, err := b.flow.ResumeVisit(w, r, "upstream", r.FormValue("state"))
 	if err != nil {
 		return err
 	}

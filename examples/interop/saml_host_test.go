@@ -93,7 +93,7 @@ func (h *samlHost) serve(cookieOnly bool, upstream *samlPeer, apps ...*samlPeer)
 	require.NoError(t, err)
 	h.flow, err = provider.NewFlow(sessions, provider.Config{
 		Policy: session.Policy{ID: "broker"},
-		Steps:  []provider.Step{{ID: "upstream", Provider: provider.ExternalLogin("upstream", "sub")}},
+		Steps:  []provider.Step{{ID: "upstream", Role: provider.Identifies, Provider: provider.ExternalLogin("upstream", "sub")}},
 		Issuer: provider.SAML(provider.SAMLConfig{NameID: samlNameID}),
 	})
 	require.NoError(t, err)

@@ -67,7 +67,7 @@ func signedIn(t *testing.T, b *browser.Browser, sameSite http.SameSite, upstream
 	require.NoError(t, err)
 	flow, err := provider.NewFlow(s.sessions, provider.Config{
 		Policy: session.Policy{ID: "web"},
-		Steps:  []provider.Step{{ID: "social", Provider: provider.ExternalLogin("social", "sub")}},
+		Steps:  []provider.Step{{ID: "social", Role: provider.Identifies, Provider: provider.ExternalLogin("social", "sub")}},
 	})
 	require.NoError(t, err)
 

@@ -68,7 +68,7 @@ func newApp(ctx context.Context, c config) (*app, error) {
 	policy.ID = "confirmed"
 	a.confirmed, err = provider.NewFlow(a.sessions, provider.Config{
 		Policy: policy,
-		Steps:  []provider.Step{{ID: "confirm", MaxAge: 15 * time.Minute}},
+		Steps:  []provider.Step{{ID: "confirm", Role: provider.Confirms, MaxAge: 15 * time.Minute}},
 	})
 	if err != nil {
 		return nil, err

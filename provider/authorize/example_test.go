@@ -20,7 +20,7 @@ func Example() {
 	sessions := must(session.NewManager(session.Config{Keys: must(cookie.ParseKeys(cookie.GenerateKey()))}))
 	flow := must(provider.NewFlow(sessions, provider.Config{
 		Policy: session.Policy{ID: "basic"},
-		Steps:  []provider.Step{{ID: "password"}},
+		Steps:  []provider.Step{{ID: "password", Role: provider.Identifies}},
 	}))
 
 	var shown authorize.Page
@@ -111,7 +111,7 @@ func ExampleHandler_Begin() {
 // exampleHandler returns a Handler that prints its pages and errors, and its flows.
 func exampleHandler() (signIn *authorize.Handler, basic, mfa *provider.Flow) {
 	sessions := must(session.NewManager(session.Config{Keys: must(cookie.ParseKeys(cookie.GenerateKey()))}))
-	steps := []provider.Step{{ID: "password"}, {ID: "code"}}
+	steps := []provider.Step{{ID: "password", Role: provider.Identifies}, {ID: "code", Role: provider.Confirms}}
 	basic = must(provider.NewFlow(sessions, provider.Config{Policy: session.Policy{ID: "basic"}, Steps: steps[:1]}))
 	mfa = must(provider.NewFlow(sessions, provider.Config{Policy: session.Policy{ID: "mfa"}, Steps: steps}))
 	step := authorize.Step{
