@@ -35,6 +35,7 @@ var signingKey = sync.OnceValue(func() *rsa.PrivateKey { return must(rsa.Generat
 type world struct {
 	t          *testing.T
 	issuer     string
+	server     *server
 	client     *http.Client
 	shop, wiki *relyingParty
 	// ahead moves the sessions' clock. fosite keeps the real one, and refuses a
@@ -65,6 +66,7 @@ func newWorld(t *testing.T) *world {
 	s := newServer(w.issuer, signingKey(), sessions, demoUsers(), map[string]app{
 		"shop": newApp("shop", w.shop.origin), "wiki": newApp("wiki", w.wiki.origin),
 	})
+	w.server = s
 	site.Config.Handler = s
 	site.StartTLS()
 	t.Cleanup(site.Close)

@@ -235,6 +235,20 @@ func TestATokenThatDiedAtExpiryStaysDead(t *testing.T) {
 	require.NoError(t, w.shop.refresh(&fresh))
 }
 
+// Its auth_time is that of the password, which is earlier than the expiry.
+func TestTheCodeOfASignInThatSpansTheExpiryIsGood(t *testing.T) {
+	w := newWorld(t)
+	b := w.newBrowser()
+	old := b.signIn(w.shop, "")
+	w.advance(23*time.Hour + 50*time.Minute)
+	form := b.submit(b.authorize(w.shop, "prompt=login&acr_values=mfa"), asUser1)
+	w.advance(20 * time.Minute)
+
+	fresh := w.shop.redeem(b.submit(form, codeOf("user1")))
+	require.NoError(t, w.shop.refresh(&fresh))
+	require.ErrorContains(t, w.shop.refresh(&old), "invalid_grant")
+}
+
 func TestUnknownClientOrAddressGetsNoRedirect(t *testing.T) {
 	w := newWorld(t)
 	for _, query := range []string{"client_id=nobody", "client_id=shop&redirect_uri=" + w.shop.origin + "/other"} {
