@@ -36,7 +36,7 @@ func newApp(ctx context.Context, c config) (http.Handler, error) {
 	}
 	flow, err := provider.NewFlow(sessions, provider.Config{
 		Policy: session.Policy{ID: "app", Lifetime: 8 * time.Hour},
-		Steps:  []provider.Step{{ID: signInStep, Provider: provider.ExternalLogin("oidc", "sub")}},
+		Steps:  []provider.Step{{ID: signInStep, Role: provider.Identifies, Provider: provider.ExternalLogin("oidc", "sub")}},
 	})
 	if err != nil {
 		return nil, err
@@ -47,7 +47,7 @@ func newApp(ctx context.Context, c config) (http.Handler, error) {
 	}
 	signOut, err := logout.New(sessions, logout.Config{
 		Endpoint:  c.url + "/logout",
-		Upstreams: []logout.Upstream{{Issuer: c.issuer, ClientID: c.clientID}},
+		Upstreams: []logout.Upstream{{Issuer: c.issuer, ClientID: c.clientID, Algorithms: []string{c.algorithm}}},
 	})
 	if err != nil {
 		return nil, err
@@ -62,7 +62,8 @@ func newApp(ctx context.Context, c config) (http.Handler, error) {
 	if err != nil {
 		return nil, fmt.Errorf("-issuer: %w", err)
 	}
-	in := &signIn{flow: flow, client: client, verifier: discovered.Verifier(&oidc.Config{ClientID: c.clientID}), oauth: oauth2.Config{
+	verifier := discovered.Verifier(&oidc.Config{ClientID: c.clientID, SupportedSigningAlgs: []string{c.algorithm}})
+	in := &signIn{flow: flow, client: client, verifier: verifier, oauth: oauth2.Config{
 		ClientID: c.clientID, ClientSecret: c.clientSecret,
 		Endpoint: discovered.Endpoint(), RedirectURL: c.url + "/callback", Scopes: []string{oidc.ScopeOpenID},
 	}}

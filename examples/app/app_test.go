@@ -7,7 +7,9 @@ import (
 	"net/url"
 	"strings"
 	"testing"
+	"time"
 
+	"github.com/go-jose/go-jose/v4"
 	"github.com/go-jose/go-jose/v4/jwt"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -26,7 +28,7 @@ type visitor struct {
 func newVisitor(t *testing.T) visitor {
 	t.Helper()
 	p := newTestProvider(t)
-	app, err := newApp(t.Context(), config{url: appURL, issuer: p.URL, clientID: "app", clientSecret: "secret"})
+	app, err := newApp(t.Context(), config{url: appURL, issuer: p.URL, clientID: "app", clientSecret: "secret", algorithm: "RS256"})
 	require.NoError(t, err)
 	return visitor{t: t, provider: p, app: app}.another()
 }
@@ -79,6 +81,12 @@ func TestSignIn(t *testing.T) {
 	assert.Contains(t, v.get("/").body, "You are signed out")
 	v.signIn("laptop")
 	assert.Contains(t, v.get("/").body, "&lt;user1&gt;")
+}
+
+func TestAnOldSignInAtTheProviderServes(t *testing.T) {
+	v := newVisitor(t)
+	v.provider.tamper = func(c *tokenClaims) { c.AuthTime = time.Now().AddDate(0, 0, -20).Unix() }
+	v.signIn("laptop")
 }
 
 func TestTwoTabsBothFinish(t *testing.T) {
@@ -136,6 +144,19 @@ func TestProviderEndsOneSessionWithoutItsCookies(t *testing.T) {
 	}
 }
 
+func TestTokensUnderAnotherAlgorithmAreRefused(t *testing.T) {
+	v := newVisitor(t)
+	v.signIn("laptop")
+	v.provider.algorithm = jose.PS256 // It fits the same key.
+
+	logout := url.Values{"logout_token": {v.provider.logoutToken("laptop")}}
+	assert.Equal(t, http.StatusBadRequest, v.another().send(http.MethodPost, "/logout/back", logout, "").status)
+	assert.True(t, v.signedIn())
+
+	phone := v.another()
+	assert.Equal(t, http.StatusBadRequest, phone.get(phone.callback("phone")).status)
+}
+
 func TestButtonSignsOutHereAndAtTheProvider(t *testing.T) {
 	v := newVisitor(t)
 	v.signIn("laptop")
@@ -160,9 +181,10 @@ func TestWrongSettingsAreNamed(t *testing.T) {
 		"https":         func(c *config) { c.url = "http://app.example.com" },
 		"-issuer":       func(c *config) { c.issuer += "/absent" },
 		"ClientID":      func(c *config) { c.clientID = "" },
+		"Algorithms":    func(c *config) { c.algorithm = "HS256" },
 		"CLIENT_SECRET": func(c *config) { c.clientSecret = "" },
 	} {
-		c := config{listen: "127.0.0.1:0", issuer: p.URL, clientID: "app", clientSecret: "secret"}
+		c := config{listen: "127.0.0.1:0", issuer: p.URL, clientID: "app", clientSecret: "secret", algorithm: "RS256"}
 		change(&c)
 		assert.ErrorContains(t, run(t.Context(), c), want)
 	}

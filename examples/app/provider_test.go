@@ -22,8 +22,9 @@ import (
 // Real providers meet the app in ../interop.
 type testProvider struct {
 	*httptest.Server
-	t      *testing.T
-	signer jose.Signer
+	t         *testing.T
+	key       jose.JSONWebKey
+	algorithm jose.SignatureAlgorithm
 
 	mu       sync.Mutex
 	requests map[string]url.Values // Authorize requests by code, which is also the sid.
@@ -32,9 +33,10 @@ type testProvider struct {
 
 type tokenClaims struct {
 	jwt.Claims
-	SID    string              `json:"sid,omitempty"`
-	Nonce  string              `json:"nonce,omitempty"`
-	Events map[string]struct{} `json:"events,omitempty"`
+	SID      string              `json:"sid,omitempty"`
+	Nonce    string              `json:"nonce,omitempty"`
+	AuthTime int64               `json:"auth_time,omitempty"`
+	Events   map[string]struct{} `json:"events,omitempty"`
 }
 
 const testUser = "<user1>"
@@ -44,11 +46,9 @@ func newTestProvider(t *testing.T) *testProvider {
 	private, err := rsa.GenerateKey(rand.Reader, 2048)
 	require.NoError(t, err)
 	key := jose.JSONWebKey{Key: private, KeyID: "1"}
-	signer, err := jose.NewSigner(jose.SigningKey{Algorithm: jose.RS256, Key: key}, nil)
-	require.NoError(t, err)
 
 	mux := http.NewServeMux()
-	p := &testProvider{Server: httptest.NewServer(mux), t: t, signer: signer, requests: map[string]url.Values{}}
+	p := &testProvider{Server: httptest.NewServer(mux), t: t, key: key, algorithm: jose.RS256, requests: map[string]url.Values{}}
 	t.Cleanup(p.Close)
 	mux.HandleFunc("/.well-known/openid-configuration", func(w http.ResponseWriter, _ *http.Request) {
 		writeJSON(t, w, map[string]string{
@@ -105,7 +105,9 @@ func (p *testProvider) claims(sid string) tokenClaims {
 }
 
 func (p *testProvider) sign(claims tokenClaims) string {
-	token, err := jwt.Signed(p.signer).Claims(claims).Serialize()
+	signer, err := jose.NewSigner(jose.SigningKey{Algorithm: p.algorithm, Key: p.key}, nil)
+	assert.NoError(p.t, err)
+	token, err := jwt.Signed(signer).Claims(claims).Serialize()
 	assert.NoError(p.t, err)
 	return token
 }
