@@ -147,6 +147,16 @@ func TestChromium(t *testing.T) {
 		assert.Empty(t, c.Cookies("localhost"))
 	})
 
+	t.Run("the dashboard's button asks for consent", func(t *testing.T) {
+		c := shared.with(t)
+		c.Open(in.url("auth", "/"))
+		c.Click(`[data-policy=consent] a[href*="shop."]`)
+		assert.Equal(t, " password consent", c.finish("shop", false))
+
+		c.Open(in.url("partner", "/login?p=consent&prompt=none"))
+		assert.Contains(t, c.Text("main"), "NoPassive")
+	})
+
 	for _, asker := range []string{"pharmacy", "social"} {
 		t.Run("a federated user is remembered, and signs out at "+asker, func(t *testing.T) {
 			c := shared.with(t)
@@ -167,7 +177,7 @@ func TestChromium(t *testing.T) {
 		assert.Regexp(t, `(?s)user1.*Tenant.*min left.*password mfa.*user1@example.com.*Shop Pharmacy`, c.Text("#sessions"))
 		assert.Regexp(t, `(?s)password\s+Skipped.*mfa\s+Ran`, c.Text("#last-sign-in"))
 		assert.Regexp(t, `(?s)__Host-.*A session\s+\d+ B`, c.Text("#cookies"))
-		assert.Equal(t, 10, browser.Eval[int](c.Browser, `document.querySelectorAll("[data-policy]").length`))
+		assert.Equal(t, 11, browser.Eval[int](c.Browser, `document.querySelectorAll("[data-policy]").length`))
 		assert.Empty(t, browser.Eval[[]string](c.Browser, `performance.getEntriesByType("resource").map(r => r.name).filter(u => !u.startsWith(origin))`))
 
 		c.Click(`#clock [value="24h"]`)

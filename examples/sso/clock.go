@@ -14,10 +14,11 @@ type clock struct {
 	jumps []jump
 }
 
-// A jump says that from the moment at, by this clock, it was ahead by so much.
+// A jump says from which moment the clock was ahead by so much: at by this clock, and
+// realAt by the real one.
 type jump struct {
-	at    time.Time
-	ahead time.Duration
+	at, realAt time.Time
+	ahead      time.Duration
 }
 
 func (c *clock) now() time.Time { return time.Now().Add(c.ahead()) }
@@ -41,11 +42,25 @@ func (c *clock) advance(d time.Duration) error {
 	if d < 0 || d > maxAhead-c.last().ahead {
 		return errors.New("the clock moves only forward, and by at most 100 years in all")
 	}
+	now := time.Now()
 	ahead := c.last().ahead + d
 	// The middle of the jump is a moment that this clock never showed, so a time
 	// that was rounded for storage still falls on its own side.
-	c.jumps = append(c.jumps, jump{time.Now().Add(ahead - d/2), ahead})
+	c.jumps = append(c.jumps, jump{at: now.Add(ahead - d/2), realAt: now, ahead: ahead})
 	return nil
+}
+
+// shown returns what this clock showed at the real time t, such as one from a token.
+func (c *clock) shown(t time.Time) time.Time {
+	c.mu.RLock()
+	defer c.mu.RUnlock()
+	var ahead time.Duration
+	for _, j := range c.jumps {
+		if !t.Before(j.realAt) {
+			ahead = j.ahead
+		}
+	}
+	return t.Add(ahead)
 }
 
 // real returns the real time at which this clock showed t, for tokens. That is

@@ -174,8 +174,10 @@ func (d *demo) addUpstream(auth *serverConfig) error {
 	social, err := newServer(serverConfig{
 		site: d.sites.social, data: d.data, keys: d.keys, pair: pair, store: d.sideStore, client: d.client,
 		policies: upstreamPolicies(), appNames: map[string]string{auth.upstream.ID: auth.site.Name},
+		// A script signs in and moves the clock within one second, and the order matters.
+		exactAuthTime: true,
 		clients: []openid.Client{{
-			ID: auth.upstream.ID, Secret: auth.upstream.Secret,
+			ID: auth.upstream.ID, Secret: auth.upstream.Secret, RequirePKCE: true,
 			RedirectURIs:           []string{auth.upstream.RedirectURI},
 			PostLogoutRedirectURIs: []string{auth.site.URL + "/logout"},
 			// Only a sign-out that comes with the browser can be passed on to apps

@@ -7,6 +7,7 @@ import (
 	"github.com/zitadel/oidc/v3/pkg/oidc"
 
 	"github.com/lanyard/lanyard/examples/sso/internal/openid"
+	"github.com/lanyard/lanyard/provider"
 	"github.com/lanyard/lanyard/provider/authorize"
 	"github.com/lanyard/lanyard/session"
 )
@@ -28,7 +29,13 @@ func (s *server) authorizeOIDC(w http.ResponseWriter, r *http.Request) {
 		s.fail(w, r, err)
 		return
 	}
-	s.signIn.BeginOIDC(w, r, params, s.flowFor(p, session.OIDC))
+	flows := []*provider.Flow{s.flowFor(p, session.OIDC)}
+	if r.FormValue("p") == "" { // Then acr_values may name any other policy.
+		for _, other := range s.policies.all[1:] {
+			flows = append(flows, s.flowFor(other, session.OIDC))
+		}
+	}
+	s.signIn.BeginOIDC(w, r, params, flows...)
 }
 
 func (s *server) answerOIDC(w http.ResponseWriter, r *http.Request, a authorize.Answer) error {

@@ -35,16 +35,25 @@ func (set policySet) find(p string) *policy {
 	return nil
 }
 
+// ids returns the values that the claim acr can have.
+func (set policySet) ids() (ids []string) {
+	for _, p := range set.all {
+		ids = append(ids, p.Policy.ID)
+	}
+	return ids
+}
+
 func builtInPolicies() policySet {
 	// Steps that share a provider are met by one record, whichever policy made it.
 	var (
-		password = provider.Step{ID: "password", Provider: provider.Default("local", "sub", "name", "email")}
-		social   = provider.Step{ID: "social", Provider: provider.ExternalLogin("social", "sub", "name", "email")}
-		mfa      = provider.Step{ID: "mfa", Provider: provider.Default("mfa")}
+		password = provider.Step{ID: "password", Role: provider.Identifies, Provider: provider.Default("local", "sub", "name", "email")}
+		social   = provider.Step{ID: "social", Role: provider.Identifies, Provider: provider.ExternalLogin("social", "sub", "name", "email")}
+		mfa      = provider.Step{ID: "mfa", Role: provider.Confirms, Provider: provider.Default("mfa")}
+		consent  = provider.Step{ID: "consent", Role: provider.NoCredential, PerApp: true}
 
 		signIn    = provider.Step{OneOf: []provider.Step{password, social}}
-		recheck   = provider.Step{OneOf: []provider.Step{{ID: "password", Provider: provider.Noop()}, social}}
-		alwaysMFA = provider.Step{ID: "mfa", Provider: provider.Noop()}
+		recheck   = provider.Step{OneOf: []provider.Step{{ID: "password", Role: provider.Identifies, Provider: provider.Noop()}, social}}
+		alwaysMFA = provider.Step{ID: "mfa", Role: provider.Confirms, Provider: provider.Noop()}
 
 		month = kmsi.Days(30)
 	)
@@ -73,13 +82,15 @@ func builtInPolicies() policySet {
 			"Always asks, and leaves sessions alone.", signIn),
 		define(session.Policy{ID: "strict-logout", KMSI: month, RequireIDTokenHint: true},
 			"Sign-out demands an ID token hint.", signIn),
+		define(session.Policy{ID: "consent", KMSI: month},
+			"Asks for consent, once for each app and its scopes.", signIn, consent),
 	}}
 }
 
 // upstreamPolicies are those of the upstream provider, which is a second auth
 // server with a password and nothing else.
 func upstreamPolicies() policySet {
-	password := provider.Step{ID: "password", Provider: provider.Default("local", "sub", "name", "email")}
+	password := provider.Step{ID: "password", Role: provider.Identifies, Provider: provider.Default("local", "sub", "name", "email")}
 	return policySet{all: []*policy{{
 		Config: provider.Config{Policy: session.Policy{ID: "social"}, Steps: []provider.Step{password}},
 		tasks:  builtInTasks(false),
@@ -90,9 +101,11 @@ func builtInTasks(remember bool) map[string]task {
 	profile := func(who account, _ claim.Set) claim.Set {
 		return claim.Set{"sub": claim.String(string(who)), "name": claim.String(who.name()), "email": claim.String(who.email())}
 	}
+	nothing := func(account, claim.Set) claim.Set { return nil }
 	return map[string]task{
 		"password": {kind: askPassword, remember: remember, claims: profile},
 		"social":   {kind: goUpstream, title: "Continue with Social", claims: profile},
-		"mfa":      {kind: askCode, claims: func(account, claim.Set) claim.Set { return nil }},
+		"mfa":      {kind: askCode, claims: nothing},
+		"consent":  {kind: askConsent, claims: nothing},
 	}
 }

@@ -51,6 +51,22 @@ var stories = map[string][]scene{
 		{site: "shop", query: "p=always-mfa", asks: "mfa"},
 		{site: "shop", query: "p=recheck", asks: "password"},
 	},
+	"consent": {
+		{site: "shop", query: "p=consent&scope=openid", asks: "password consent"},
+		{site: "shop", query: "p=consent&scope=openid"},
+		{site: "pharmacy", query: "p=consent", asks: "consent"},
+		{site: "partner", query: "p=consent", asks: "consent"},
+		{site: "partner", query: "p=consent"},
+		{site: "shop", query: "p=consent&scope=openid+email", asks: "consent"},
+		{site: "shop", query: "p=consent&scope=openid"},
+		{site: "shop", query: "p=consent&scope=openid&prompt=consent", asks: "consent"},
+		{site: "pharmacy", query: "p=consent"},
+	},
+	"acr_values choose the policy, unless p does": {
+		{site: "shop", query: "p=signin&acr_values=mfa", asks: "password"},
+		{site: "shop", query: "acr_values=gold"},
+		{site: "shop", query: "acr_values=gold+mfa", asks: "mfa"},
+	},
 	"keep me signed in": {
 		{site: "shop", remember: true, asks: "password"},
 		{after: "696h", site: "pharmacy"},

@@ -4,6 +4,7 @@ import (
 	"encoding/xml"
 	"net/http"
 	"net/url"
+	"slices"
 
 	"github.com/crewjam/saml"
 
@@ -69,9 +70,12 @@ func (s *server) authorizeSAML(w http.ResponseWriter, r *http.Request) {
 	})
 }
 
+// needsTheUser lists the errors that SAML calls NoPassive.
+var needsTheUser = []string{"login_required", "consent_required", "interaction_required"}
+
 func (s *server) answerSAML(w http.ResponseWriter, r *http.Request, a authorize.Answer) error {
 	switch {
-	case a.Err != nil && a.Request.Passive && a.Err.Code == "login_required":
+	case a.Err != nil && a.Request.Passive && slices.Contains(needsTheUser, a.Err.Code):
 		return s.saml.Deny(w, r, a.Request.State, saml.StatusNoPassive)
 	case a.Err != nil:
 		return s.saml.Deny(w, r, a.Request.State, saml.StatusRequestDenied)

@@ -35,6 +35,8 @@ type serverConfig struct {
 	clients  []openid.Client
 	appNames map[string]string // by client id or entity id
 
+	exactAuthTime bool
+
 	bindingPath string          // optional
 	upstream    *relying.Client // optional
 	saml        *samlidp.Server // optional
@@ -55,7 +57,10 @@ type server struct {
 
 func newServer(c serverConfig) (*server, error) {
 	s := &server{serverConfig: c, ServeMux: c.site.NewMux()}
-	oidcConfig := openid.Config{Issuer: c.site.URL, Key: c.pair.Key, Clients: c.clients, Data: c.data}
+	oidcConfig := openid.Config{
+		Issuer: c.site.URL, Key: c.pair.Key, Clients: c.clients, Data: c.data,
+		ACRValues: c.policies.ids(), ExactAuthTime: c.exactAuthTime,
+	}
 	if c.store != nil {
 		oidcConfig.Live = func(ctx context.Context, sid string) (bool, error) { return s.sessions.Live(ctx, sid) }
 	}
@@ -104,7 +109,7 @@ func (s *server) logoutConfig() logout.Config {
 		InsecureHTTP: true, // -issuer and -clients may name any http address
 	}
 	if s.upstream != nil {
-		c.Upstreams = []logout.Upstream{{Issuer: s.upstream.Issuer, ClientID: s.upstream.ID}}
+		c.Upstreams = []logout.Upstream{{Issuer: s.upstream.Issuer, ClientID: s.upstream.ID, Algorithms: []string{relying.Algorithm}}}
 		if s.policies.staySignedInUpstream {
 			c.Upstreams[0].Via = logout.ViaNone
 		}

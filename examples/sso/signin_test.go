@@ -139,6 +139,42 @@ func TestHintNamesTheOnlyUser(t *testing.T) {
 	})
 }
 
+func TestSIDNamesTheOnlySession(t *testing.T) {
+	t.Parallel()
+	inBothModes(t, func(t *testing.T, in instance) {
+		a := newAgent(t, in)
+		own, other := a.signIn("").SID, newAgent(t, in).signIn("").SID
+		assert.Equal(t, own, a.redeem(a.authorize("prompt=none&sid="+own)).SID)
+		assert.Equal(t, "login_required", a.authorize("prompt=none&sid="+other).answer().Get("error"))
+		assert.Equal(t, "password", a.authorize("sid="+other).step())
+	})
+}
+
+func TestConsent(t *testing.T) {
+	t.Parallel()
+	inBothModes(t, func(t *testing.T, in instance) {
+		a := newAgent(t, in)
+		silently := func(scope string) string {
+			return a.authorize("p=consent&prompt=none&scope=" + scope).answer().Get("error")
+		}
+		assert.Equal(t, "login_required", silently("openid"))
+		first := a.signIn("")
+		assert.Equal(t, "consent_required", silently("openid"))
+
+		in.control(t, "clock", "advance=5m")
+		form := a.authorize("acr_values=consent")
+		require.Equal(t, "consent", form.step())
+		assert.Contains(t, form.body, "<code>profile</code>")
+		got := a.redeem(a.submit(form, ""))
+		assert.Equal(t, "consent", got.ACR)
+		assert.Equal(t, []string{"pwd"}, got.AMR)
+		assert.Equal(t, first.AuthTime, got.AuthTime)
+
+		assert.Empty(t, silently("openid"))
+		assert.Equal(t, "consent_required", silently("openid+email"))
+	})
+}
+
 func TestWrongValuesAskAgain(t *testing.T) {
 	t.Parallel()
 	inBothModes(t, func(t *testing.T, in instance) {

@@ -6,8 +6,13 @@ import (
 	"testing"
 	"time"
 
+	"github.com/go-jose/go-jose/v4"
+	"github.com/go-jose/go-jose/v4/jwt"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/lanyard/lanyard/examples/sso/internal/datadir"
+	"github.com/lanyard/lanyard/examples/sso/internal/openid"
 )
 
 const (
@@ -71,6 +76,32 @@ func TestRetryArrivesOnceTheAppIsBack(t *testing.T) {
 		assert.Regexp(c, `Pharmacy.*delivered`, dashboard())
 		assert.NotContains(c, dashboard(), `id="pending"`)
 	}, patience, 20*time.Millisecond)
+	assert.Empty(t, a.user("pharmacy"))
+}
+
+func TestThePharmacyTakesLogoutTokensUnderOneAlgorithm(t *testing.T) {
+	t.Parallel()
+	data := dataFolder(t)
+	in := start(t, "-data", data)
+	pair, err := datadir.Dir(data).KeyPair("auth")
+	require.NoError(t, err)
+	a := newAgent(t, in)
+	notify := func(algorithm jose.SignatureAlgorithm) int {
+		key := jose.JSONWebKey{Key: pair.Key, KeyID: openid.KeyID}
+		signer, err := jose.NewSigner(jose.SigningKey{Algorithm: algorithm, Key: key}, nil)
+		require.NoError(t, err)
+		token, err := jwt.Signed(signer).Claims(map[string]any{
+			"iss": in.url("auth", ""), "aud": "pharmacy", "sub": "user1", "iat": time.Now().Unix(), "jti": algorithm,
+			"events": map[string]struct{}{"http://schemas.openid.net/event/backchannel-logout": {}},
+		}).Serialize()
+		require.NoError(t, err)
+		return a.post(in.url("pharmacy", "/backchannel"), url.Values{"logout_token": {token}}).status
+	}
+
+	a.visit("pharmacy", "", false)
+	assert.Equal(t, http.StatusBadRequest, notify(jose.PS256))
+	assert.Equal(t, "user1", a.user("pharmacy"))
+	assert.Equal(t, http.StatusOK, notify(jose.RS256))
 	assert.Empty(t, a.user("pharmacy"))
 }
 

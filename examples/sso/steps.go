@@ -32,6 +32,7 @@ const (
 	askNothing taskKind = iota
 	askPassword
 	askCode
+	askConsent
 	askToContinue
 	goUpstream
 	refuseApp
@@ -89,6 +90,8 @@ func (s *server) show(w http.ResponseWriter, r *http.Request, p authorize.Page) 
 		return s.leaveForUpstream(w, r, p)
 	case askCode:
 		s.site.Render(w, http.StatusOK, ui.MFA{Form: s.form(p)})
+	case askConsent:
+		s.site.Render(w, http.StatusOK, ui.Consent{Form: s.form(p), User: who.name(), Scopes: strings.Fields(p.Request.Scope)})
 	case askToContinue:
 		page := ui.Profile{Form: s.form(p), Title: t.title, Fields: t.fields}
 		if t.nameClaim != "" {
@@ -144,7 +147,7 @@ func (s *server) check(r *http.Request, p authorize.Page) (provider.Outcome, err
 	case refuseApp:
 		return provider.Outcome{}, errRefusedByPolicy
 	case goUpstream:
-		return s.returnFromUpstream(r, t)
+		return s.returnFromUpstream(r, p, t)
 	case askPassword:
 		var ok bool
 		if who, ok = findAccount(r.PostFormValue("username"), r.PostFormValue("password")); !ok {
@@ -160,7 +163,12 @@ func (s *server) check(r *http.Request, p authorize.Page) (provider.Outcome, err
 			bag[t.nameClaim] = claim.String(name)
 		}
 	}
-	return provider.Outcome{Claims: t.claims(who, bag), Remember: t.remember && r.PostFormValue("remember_me") != ""}, nil
+	outcome := provider.Outcome{Claims: t.claims(who, bag), Remember: t.remember && r.PostFormValue("remember_me") != ""}
+	// The password page may have stood in for a step with another Method.
+	if method := t.kind.method(); method != "" {
+		outcome.Methods = []string{method}
+	}
+	return outcome, nil
 }
 
 // claimNamed returns the text of a claim under one of names, in any letter case.

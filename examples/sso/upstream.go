@@ -5,6 +5,7 @@ import (
 	"net/url"
 	"strconv"
 
+	"github.com/lanyard/lanyard/examples/sso/internal/relying"
 	"github.com/lanyard/lanyard/provider"
 	"github.com/lanyard/lanyard/provider/authorize"
 )
@@ -13,24 +14,36 @@ const upstreamCallbackPath = "/signin/upstream"
 
 // leaveForUpstream sends the user to the upstream provider.
 func (s *server) leaveForUpstream(w http.ResponseWriter, r *http.Request, p authorize.Page) error {
-	// An app that wants a recent sign-in is not served by an old one upstream.
+	secrets := relying.NewSecrets()
+	if err := p.Keep("nonce", secrets.Nonce); err != nil {
+		return err
+	}
+	if err := p.Keep("verifier", secrets.Verifier); err != nil {
+		return err
+	}
 	extra := url.Values{}
-	if p.Request.Fresh {
+	if p.Fresh {
 		extra.Set("prompt", "login")
-	} else if p.Request.MaxAge != nil {
+	} else if p.Request.MaxAge != nil { // This saves a second visit.
 		extra.Set("max_age", strconv.Itoa(int(p.Request.MaxAge.Seconds())))
 	}
-	address, err := s.upstream.AuthURL(r.Context(), s.upstream.Secret, p.UpstreamState, extra)
+	address, err := s.upstream.AuthURL(r.Context(), p.UpstreamState, secrets, extra)
 	if err == nil {
 		http.Redirect(w, r, address, http.StatusSeeOther)
 	}
 	return err
 }
 
-func (s *server) returnFromUpstream(r *http.Request, t task) (provider.Outcome, error) {
-	who, err := s.upstream.Redeem(r, s.upstream.Secret)
+// returnFromUpstream reports who signed in there, when and how.
+func (s *server) returnFromUpstream(r *http.Request, p authorize.Page, t task) (provider.Outcome, error) {
+	who, err := s.upstream.Redeem(r, relying.Secrets{Nonce: p.Kept("nonce"), Verifier: p.Kept("verifier")})
 	if err != nil {
 		return provider.Outcome{}, authorize.TryAgain("Sign-in with Social did not finish: " + err.Error() + ".")
 	}
-	return provider.Outcome{Claims: t.claims(account(federatedPrefix+who.Upstream.Subject), nil), Upstream: who.Upstream}, nil
+	return provider.Outcome{
+		Claims:   t.claims(account(federatedPrefix+who.Upstream.Subject), nil),
+		Upstream: who.Upstream,
+		AuthTime: s.clock.shown(who.AuthTime()),
+		Methods:  append(who.Methods, t.kind.method()),
+	}, nil
 }

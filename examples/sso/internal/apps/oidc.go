@@ -4,7 +4,6 @@ import (
 	"crypto/rand"
 	"net/http"
 	"net/url"
-	"time"
 
 	"github.com/lanyard/lanyard/examples/sso/internal/openid"
 	"github.com/lanyard/lanyard/examples/sso/internal/relying"
@@ -29,7 +28,7 @@ func NewOIDC(c Config, secret string, channel Channel) (*App, openid.Client, err
 		RedirectURIs:           []string{c.Site.URL + "/callback"},
 		PostLogoutRedirectURIs: []string{c.Site.URL + "/logout"},
 	}
-	a, err := newApp(c, []logout.Upstream{{Issuer: c.Issuer, ClientID: registration.ID}})
+	a, err := newApp(c, []logout.Upstream{{Issuer: c.Issuer, ClientID: registration.ID, Algorithms: []string{relying.Algorithm}}})
 	if err != nil {
 		return nil, registration, err
 	}
@@ -61,7 +60,7 @@ type oidcApp struct {
 
 func (a oidcApp) login(w http.ResponseWriter, r *http.Request) {
 	extra := url.Values{}
-	for _, name := range []string{"p", "prompt", "max_age"} {
+	for _, name := range []string{"p", "prompt", "max_age", "acr_values", "scope"} {
 		if value := r.FormValue(name); value != "" {
 			extra.Set(name, value)
 		}
@@ -69,7 +68,8 @@ func (a oidcApp) login(w http.ResponseWriter, r *http.Request) {
 	key, err := a.keyFor(w, r)
 	var address string
 	if err == nil {
-		address, err = a.client.AuthURL(r.Context(), key, rand.Text(), extra)
+		state := rand.Text()
+		address, err = a.client.AuthURL(r.Context(), state, relying.DeriveSecrets(key, state), extra)
 	}
 	if err != nil {
 		a.fail(w, http.StatusBadGateway, err)
@@ -84,7 +84,7 @@ func (a oidcApp) callback(w http.ResponseWriter, r *http.Request) {
 		a.fail(w, http.StatusBadRequest, errNotAsked)
 		return
 	}
-	who, err := a.client.Redeem(r, key)
+	who, err := a.client.Redeem(r, relying.DeriveSecrets(key, r.FormValue("state")))
 	if err != nil {
 		a.fail(w, http.StatusBadRequest, err)
 		return
@@ -93,7 +93,7 @@ func (a oidcApp) callback(w http.ResponseWriter, r *http.Request) {
 		"name":      claim.String(who.Name),
 		"acr":       claim.String(who.Policy),
 		"amr":       claim.Strings(who.Methods...),
-		"auth_time": claim.Time(time.Unix(who.AuthTime, 0)),
+		"auth_time": claim.Time(who.AuthTime()),
 		"sid":       claim.String(who.SID),
 	}})
 }

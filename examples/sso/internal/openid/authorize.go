@@ -28,17 +28,17 @@ func (s *Server) Parse(w http.ResponseWriter, r *http.Request) (url.Values, erro
 	if err != nil {
 		return nil, RefusedError("A parameter of the request is malformed, such as a max_age that is not a number of seconds.")
 	}
-	client, err := s.storage.GetClientByClientID(r.Context(), asked.ClientID)
+	client, err := s.storage.client(asked.ClientID)
 	if err != nil {
 		return nil, RefusedError("No app is registered under this client_id.")
 	}
-	if !slices.Contains(client.RedirectURIs(), asked.RedirectURI) {
+	if !slices.Contains(client.RedirectURIs, asked.RedirectURI) {
 		return nil, RefusedError("This redirect_uri is not registered for the app.")
 	}
 
 	asked.IDTokenHint = "" // Lanyard verifies it
 	ctx := op.ContextWithIssuer(r.Context(), s.issuer)
-	_, err = op.ValidateAuthRequestClient(ctx, asked, client, s.provider.IDTokenHintVerifier(ctx))
+	_, err = op.ValidateAuthRequestClient(ctx, asked, webClient{client, s.storage.grantTypes()}, s.provider.IDTokenHintVerifier(ctx))
 	switch {
 	// These go before zitadel/oidc's verdict, which blames an http redirect URI.
 	case asked.ResponseType == "":
@@ -50,6 +50,8 @@ func (s *Server) Parse(w http.ResponseWriter, r *http.Request) (url.Values, erro
 		err = oidc.ErrRequestNotSupported()
 	case !slices.Contains(asked.Scopes, oidc.ScopeOpenID):
 		err = oidc.ErrInvalidScope().WithDescription("scope must include openid")
+	case client.RequirePKCE && (asked.CodeChallenge == "" || asked.CodeChallengeMethod != oidc.CodeChallengeMethodS256):
+		err = oidc.ErrInvalidRequest().WithDescription("this app must send a code_challenge with the method S256")
 	}
 	if err != nil {
 		op.AuthRequestError(w, r, asked, err, s.provider)
@@ -64,7 +66,8 @@ func keep(form url.Values) url.Values {
 	kept := url.Values{}
 	for _, name := range []string{
 		"client_id", "redirect_uri", "response_type", "response_mode", "scope", "state", "nonce",
-		"code_challenge", "code_challenge_method", "prompt", "max_age", "login_hint", "id_token_hint", "p",
+		"code_challenge", "code_challenge_method", "prompt", "max_age", "login_hint", "id_token_hint",
+		"sid", "acr_values", "p",
 	} {
 		if values := form[name]; len(values) > 0 {
 			kept.Set(name, values[len(values)-1])
@@ -90,7 +93,7 @@ func (s *Server) Grant(w http.ResponseWriter, r *http.Request, query string, who
 	if err != nil {
 		return err
 	}
-	g := &grant{Asked: asked, Who: who}
+	g := &grant{Asked: asked, Who: who, ExactAuthTime: s.storage.ExactAuthTime}
 	if g.ID, err = s.storage.codes.Issue(g); err != nil {
 		return err
 	}

@@ -15,6 +15,8 @@ type Client struct {
 	PostLogoutRedirectURIs []string `json:"post_logout_redirect_uris"`
 	FrontChannelLogoutURI  string   `json:"frontchannel_logout_uri"`
 	BackChannelLogoutURI   string   `json:"backchannel_logout_uri"`
+	// RequirePKCE refuses an authorize request without an S256 challenge.
+	RequirePKCE bool `json:"-"`
 }
 
 // webClient presents a Client to zitadel/oidc as a confidential web app.

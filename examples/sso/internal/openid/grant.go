@@ -22,12 +22,13 @@ type grant struct {
 	Asked   url.Values `json:"asked"`
 	Who     Identity   `json:"who"`
 	Expires time.Time  `json:"expires,omitzero"` // of the token that carries it
+
+	ExactAuthTime bool `json:"exact,omitzero"`
 }
 
 func (g *grant) GetID() string                      { return g.ID }
 func (g *grant) GetACR() string                     { return g.Who.ACR }
 func (g *grant) GetAMR() []string                   { return g.Who.AMR }
-func (g *grant) GetAuthTime() time.Time             { return g.Who.AuthTime }
 func (g *grant) GetSubject() string                 { return g.Who.Subject }
 func (g *grant) GetAudience() []string              { return []string{g.GetClientID()} }
 func (g *grant) GetClientID() string                { return g.Asked.Get("client_id") }
@@ -38,6 +39,14 @@ func (g *grant) GetScopes() []string                { return strings.Fields(g.As
 func (g *grant) SetCurrentScopes(scopes []string)   { g.Asked.Set("scope", strings.Join(scopes, " ")) }
 func (g *grant) GetResponseType() oidc.ResponseType { return oidc.ResponseTypeCode }
 func (g *grant) Done() bool                         { return true }
+
+// GetAuthTime leaves an exact time to describeSignIn, as zitadel/oidc would round it.
+func (g *grant) GetAuthTime() time.Time {
+	if g.ExactAuthTime {
+		return time.Time{}
+	}
+	return g.Who.AuthTime
+}
 
 func (g *grant) GetResponseMode() oidc.ResponseMode {
 	return oidc.ResponseMode(g.Asked.Get("response_mode"))
@@ -61,6 +70,16 @@ func (g *grant) describe(info *oidc.UserInfo) {
 	}
 	if slices.Contains(g.GetScopes(), oidc.ScopeEmail) {
 		info.Email = g.Who.Email
+	}
+}
+
+// describeSignIn adds the ID token's claims that zitadel/oidc does not ask for.
+func (g *grant) describeSignIn(info *oidc.UserInfo) {
+	if g.Who.SID != "" {
+		info.AppendClaims("sid", g.Who.SID)
+	}
+	if g.ExactAuthTime {
+		info.AppendClaims("auth_time", float64(g.Who.AuthTime.UnixMicro())/1e6)
 	}
 }
 

@@ -35,6 +35,10 @@ type Config struct {
 	Issuer  string
 	Key     *rsa.PrivateKey
 	Clients []Client
+	// ACRValues are those that an app may ask for.
+	ACRValues []string
+	// ExactAuthTime gives auth_time a fraction of a second, which JWT allows.
+	ExactAuthTime bool
 	// Data is where codes wait to be redeemed. Instances of one issuer share it.
 	Data datadir.Dir
 	// Live reports whether the session behind a sid goes on. If it is nil, no
@@ -110,6 +114,7 @@ func (s *Server) discovery(extra any) ([]byte, error) {
 		IDTokenSigningAlgValuesSupported:  []string{string(jose.RS256)},
 		TokenEndpointAuthMethodsSupported: []oidc.AuthMethod{oidc.AuthMethodBasic},
 		CodeChallengeMethodsSupported:     []oidc.CodeChallengeMethod{oidc.CodeChallengeMethodS256},
+		ACRValuesSupported:                s.storage.ACRValues,
 		ClaimsSupported:                   []string{"sub", "sid", "auth_time", "acr", "amr", "name", "email"},
 	}
 	merged := map[string]json.RawMessage{}

@@ -162,9 +162,7 @@ func (s *storage) SetUserinfoFromScopes(context.Context, *oidc.UserInfo, string,
 func (s *storage) SetUserinfoFromRequest(_ context.Context, info *oidc.UserInfo, req op.IDTokenRequest, _ []string) error {
 	g := grantOf(req)
 	g.describe(info)
-	if g.Who.SID != "" {
-		info.AppendClaims("sid", g.Who.SID)
-	}
+	g.describeSignIn(info)
 	return nil
 }
 

@@ -4,14 +4,12 @@ package relying
 
 import (
 	"context"
-	"crypto/hmac"
-	"crypto/sha256"
-	"encoding/base64"
 	"errors"
 	"fmt"
 	"net/http"
 	"net/url"
 	"sync"
+	"time"
 
 	"github.com/coreos/go-oidc/v3/oidc"
 	"golang.org/x/oauth2"
@@ -19,9 +17,10 @@ import (
 	"github.com/lanyard/lanyard/session"
 )
 
-// A Client is one registration at one provider. It keeps nothing for a sign-in:
-// the nonce and the PKCE verifier follow from the state and a secret, which ties
-// the answer to whoever holds that secret.
+// Algorithm is the one with which the demo's providers sign ID tokens and logout tokens.
+const Algorithm = oidc.RS256
+
+// A Client is one registration at one provider. It keeps nothing for a sign-in.
 type Client struct {
 	Issuer, ID, Secret, RedirectURI string
 	HTTP                            *http.Client
@@ -32,26 +31,26 @@ type Client struct {
 
 // An Identity is what a verified ID token says.
 type Identity struct {
-	Name     string   `json:"name"`
-	Email    string   `json:"email"`
-	Policy   string   `json:"acr"`
-	Methods  []string `json:"amr"`
-	AuthTime int64    `json:"auth_time"`
-	SID      string   `json:"sid"`
+	Name        string   `json:"name"`
+	Email       string   `json:"email"`
+	Policy      string   `json:"acr"`
+	Methods     []string `json:"amr"`
+	AuthSeconds float64  `json:"auth_time"`
+	SID         string   `json:"sid"`
 	// Upstream is what a Lanyard session needs for sign-out in both directions.
 	Upstream *session.Upstream `json:"-"`
 }
 
+// AuthTime returns when the user signed in at the provider.
+func (who Identity) AuthTime() time.Time { return time.UnixMicro(int64(who.AuthSeconds * 1e6)) }
+
 // AuthURL returns the address at which a sign-in starts.
-func (c *Client) AuthURL(ctx context.Context, secret, state string, extra url.Values) (string, error) {
+func (c *Client) AuthURL(ctx context.Context, state string, secrets Secrets, extra url.Values) (string, error) {
 	config, _, err := c.discover(ctx)
 	if err != nil {
 		return "", err
 	}
-	options := []oauth2.AuthCodeOption{
-		oidc.Nonce(derive(secret, "nonce", state)),
-		oauth2.S256ChallengeOption(derive(secret, "verifier", state)),
-	}
+	options := []oauth2.AuthCodeOption{oidc.Nonce(secrets.Nonce), oauth2.S256ChallengeOption(secrets.Verifier)}
 	for name := range extra {
 		options = append(options, oauth2.SetAuthURLParam(name, extra.Get(name)))
 	}
@@ -59,23 +58,26 @@ func (c *Client) AuthURL(ctx context.Context, secret, state string, extra url.Va
 }
 
 // Redeem takes the request to the redirect URI. Its error is fit to be shown.
-func (c *Client) Redeem(r *http.Request, secret string) (Identity, error) {
+func (c *Client) Redeem(r *http.Request, secrets Secrets) (Identity, error) {
 	if refusal := r.FormValue("error"); refusal != "" {
 		return Identity{}, fmt.Errorf("the provider answered %.60q", refusal)
 	}
-	ctx, state := oidc.ClientContext(r.Context(), c.HTTP), r.FormValue("state")
+	if secrets.Nonce == "" || secrets.Verifier == "" {
+		return Identity{}, errors.New("this browser did not ask for it")
+	}
+	ctx := oidc.ClientContext(r.Context(), c.HTTP)
 	config, provider, err := c.discover(ctx)
 	if err != nil {
 		return Identity{}, err
 	}
-	tokens, err := config.Exchange(ctx, r.FormValue("code"), oauth2.VerifierOption(derive(secret, "verifier", state)))
+	tokens, err := config.Exchange(ctx, r.FormValue("code"), oauth2.VerifierOption(secrets.Verifier))
 	if err != nil {
 		return Identity{}, errors.New("the code was not accepted; it may be old, or meant for another browser")
 	}
 	raw, _ := tokens.Extra("id_token").(string)
-	token, err := provider.Verifier(&oidc.Config{ClientID: c.ID}).Verify(ctx, raw)
+	token, err := provider.Verifier(&oidc.Config{ClientID: c.ID, SupportedSigningAlgs: []string{Algorithm}}).Verify(ctx, raw)
 	var who Identity
-	if err != nil || token.Nonce != derive(secret, "nonce", state) || token.Claims(&who) != nil {
+	if err != nil || token.Nonce != secrets.Nonce || token.Claims(&who) != nil {
 		return Identity{}, errors.New("the ID token is not valid")
 	}
 	who.Upstream = &session.Upstream{Issuer: c.Issuer, Subject: token.Subject, SID: who.SID, IDToken: raw}
@@ -99,10 +101,4 @@ func (c *Client) discover(ctx context.Context) (*oauth2.Config, *oidc.Provider, 
 		ClientID: c.ID, ClientSecret: c.Secret, RedirectURL: c.RedirectURI, Endpoint: endpoint,
 		Scopes: []string{oidc.ScopeOpenID, "profile", "email"},
 	}, c.provider, nil
-}
-
-func derive(secret, purpose, state string) string {
-	mac := hmac.New(sha256.New, []byte(secret))
-	mac.Write([]byte(purpose + " " + state))
-	return base64.RawURLEncoding.EncodeToString(mac.Sum(nil))
 }

@@ -43,6 +43,13 @@ type Password struct {
 // MFA asks for the one-time code.
 type MFA struct{ Form }
 
+// Consent asks whether the app may have what it asked for.
+type Consent struct {
+	Form
+	User   string
+	Scopes []string // none for a SAML app
+}
+
 // Profile stands in for any other page of a policy.
 type Profile struct {
 	Form
@@ -63,6 +70,7 @@ type Home struct {
 func (p Notice) layout() (string, string)   { return "notice", p.Title }
 func (p Password) layout() (string, string) { return "password", p.Title }
 func (MFA) layout() (string, string)        { return "mfa", "Enter your code" }
+func (Consent) layout() (string, string)    { return "consent", "Allow access" }
 func (p Profile) layout() (string, string)  { return "profile", p.Title }
 func (Home) layout() (string, string)       { return "home", "Home" }
 
