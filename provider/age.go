@@ -70,6 +70,9 @@ func (tx *Transaction) refuseOldAuthTimes() error {
 		}
 		tx.fresh = withPlace(tx.fresh, at.step.place)
 		tx.dropFrom(at.stage)
+		if tx.base == nil {
+			tx.reuseNone() // The user has answered, so another tab's user must not take their place.
+		}
 		tx.replan()
 		return nil
 	}

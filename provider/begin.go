@@ -1,6 +1,7 @@
 package provider
 
 import (
+	"cmp"
 	"crypto/subtle"
 	"errors"
 	"net/http"
@@ -79,7 +80,7 @@ func (r *Request) demandsFresh() bool { return r.Fresh || (r.MaxAge != nil && *r
 // it for every request inside the flow, GET included. A host with several flows
 // names the flow in those requests' URLs.
 //
-// Its errors are a [*DeadEndError], [ErrNoOption] and [session.ErrStore].
+// Its errors are a [*DeadEndError] and [session.ErrStore].
 func (f *Flow) Resume(w http.ResponseWriter, r *http.Request) (*Transaction, error) {
 	return f.ResumeToken(w, r, cookie.CSRFToken(r))
 }
@@ -146,11 +147,21 @@ func (tx *Transaction) takeUp(w http.ResponseWriter) error {
 	}
 
 	expired := tx.plan.next == nil && tx.expireSteps()
-	// If it adopts a session, the page that the host shows now is for that user.
-	if tx.adopted || expired || tx.plan.stuck() || tx.lacksItsSession() {
-		return tx.pause(w)
+	// The cookie must know of the page that the host shows now, and of whom it is for.
+	newPage := tx.plan.needsUser() && !slices.Contains(tx.shown, tx.plan.next.stage.place)
+	if tx.adopted || newPage || expired || tx.plan.stuck() || tx.lacksItsSession() {
+		err = tx.pause(w)
 	}
-	return nil
+	if errors.Is(err, ErrNoOption) || errors.Is(err, ErrInteractionNeeded) {
+		return &DeadEndError{Cause: err, Request: new(tx.request)} // The host needs it to answer the app.
+	}
+	return err
+}
+
+// admits reports whether the transaction may complete for this user.
+func (tx *Transaction) admits(user string) bool {
+	only := cmp.Or(tx.request.Subject, tx.resetOf)
+	return only == "" || only == user
 }
 
 // findSession sets candidate to the session that the request may reuse, or
@@ -164,7 +175,7 @@ func (tx *Transaction) findSession() (refusal event.Event, err error) {
 	switch {
 	case s == nil:
 		return refusal, err
-	case req.Subject != "" && req.Subject != s.Subject():
+	case !tx.admits(s.Subject()):
 		return event.Event{Reason: event.OtherUser, Session: s.ID()}, nil
 	case req.SID != "" && !slices.ContainsFunc(s.Apps(), func(app session.App) bool { return app.SID == req.SID }):
 		return event.Event{Reason: event.OtherUser, Session: s.ID()}, nil

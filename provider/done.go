@@ -33,6 +33,7 @@ func (tx *Transaction) Done(w http.ResponseWriter, id string, outcome Outcome) e
 		}
 		tx.setNote(id, closedVisit, visit)
 		tx.replan()
+		tx.noteReset()
 		tx.expireSteps()
 		return tx.refuseOldAuthTimes()
 	})
@@ -110,7 +111,7 @@ func (tx *Transaction) turnOf(id string) *stageState {
 			return at
 		}
 	}
-	return nil
+	return tx.turnInRepeat(id)
 }
 
 // advance adds a step to those that are done, if it is the current user's. If it is not, the
@@ -131,7 +132,7 @@ func (tx *Transaction) advance(id string, outcome Outcome) error {
 	sameUser := step.isOf(user, tx.upstreams())
 	done.again = slices.ContainsFunc(tx.done, at.stage.has)
 	switch {
-	case step.named != "" && tx.request.Subject != "" && step.named != tx.request.Subject:
+	case step.named != "" && !tx.admits(step.named):
 		return ErrWrongUser
 	case step.Role == Confirms && user == "":
 		return errConfirmsNobody
@@ -153,10 +154,14 @@ func (n *node) has(d performed) bool {
 }
 
 // outdatedBy returns a test for what a new answer at a stage replaces: an earlier answer, and
-// the unattended steps that may have built on that.
+// the later steps that may have built on that.
 func (tx *Transaction) outdatedBy(stage *node, done performed) func(performed) bool {
+	// While nobody is named, this step may decide who is. What was done for the user before
+	// must not pass to them. In a repeat, the first request has seen to that.
+	mayName := tx.repeats == nil && tx.Subject() == "" && tx.flow.passed(&done).mayLeadToUser()
 	return func(old performed) bool {
-		return stage.has(old) || (done.again && old.place > done.place && tx.flow.nodes[old.place].Unattended)
+		builtOnIt := done.again && tx.flow.nodes[old.place].Unattended
+		return stage.has(old) || (old.place > done.place && (mayName || builtOnIt))
 	}
 }
 
@@ -172,7 +177,7 @@ func (tx *Transaction) outOfTurn(id string, outcome Outcome) error {
 }
 
 // changeUser starts the sign-in over. The new user's step counts unless it may rest on what
-// earlier steps said of the previous user.
+// earlier steps said of the previous user. If it names nobody, outdatedBy can drop it yet.
 func (tx *Transaction) changeUser(at *stageState, done performed) {
 	step := tx.flow.nodes[done.place]
 	standsAlone := !slices.ContainsFunc(tx.plan.passed, func(before stageState) bool {
@@ -223,5 +228,5 @@ func (tx *Transaction) accept(step *node, outcome Outcome) (performed, error) {
 		}
 	}
 	_, err := step.Provider.Record(Report{Step: step.Step, Outcome: outcome, App: tx.request.App})
-	return performed{place: step.place, at: tx.arrived, outcome: outcome}, err
+	return performed{place: step.place, at: tx.arrived, outcome: outcome, inThisRequest: true}, err
 }

@@ -47,7 +47,8 @@ var (
 
 // A DeadEndError means that a transaction cannot go on. Offer a fresh start.
 type DeadEndError struct {
-	// Cause is ErrForged, ErrStale, ErrCrossSite or ErrSessionEnded.
+	// Cause is ErrForged, ErrStale, ErrCrossSite or ErrSessionEnded. If the flow or the session
+	// has changed since the last request, it can be ErrNoOption or ErrInteractionNeeded.
 	Cause error
 	// Request is what the transaction began with, if that is still known.
 	Request *Request

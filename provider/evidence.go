@@ -41,7 +41,7 @@ func (tx *Transaction) signIn() lifecycle.SignIn {
 		sum := sha256.Sum256([]byte(tx.token))
 		in.Name = string(sum[:16])
 		in.NewSecret = true
-		in.Reset = credential
+		in.Reset = credential || tx.resetOf != ""
 	}
 	return in
 }
@@ -62,9 +62,29 @@ func earlier(a, b time.Time) time.Time {
 
 // resets reports whether the user is to have chosen a new password.
 func (tx *Transaction) resets() bool {
-	return slices.ContainsFunc(tx.plan.ran(), func(s passedStep) bool {
+	return tx.resetOf != "" || slices.ContainsFunc(tx.plan.ran(), func(s passedStep) bool {
 		return s.ResetsPassword || tx.flow.config.Policy.Purpose == kmsi.PasswordReset
 	})
+}
+
+// noteReset remembers a new password, which going back to an earlier step does not undo.
+func (tx *Transaction) noteReset() {
+	hasRun := slices.ContainsFunc(tx.plan.ran(), func(s passedStep) bool { return s.ResetsPassword })
+	if hasRun && tx.signIn().Reset {
+		tx.resetOf = tx.Subject()
+	}
+}
+
+// granted returns the request's scopes without those that the user has declined in it.
+func (tx *Transaction) granted() []string {
+	return without(strings.Fields(tx.request.Scope), tx.declined())
+}
+
+func (tx *Transaction) declined() (scopes []string) {
+	for _, s := range tx.plan.ran() {
+		scopes = append(scopes, s.outcome.Declined...)
+	}
+	return scopes
 }
 
 // newProofs returns what the session is to keep of the steps that ran: one proof for each
@@ -106,7 +126,10 @@ func (tx *Transaction) successor(at stageState) *proof {
 		return next
 	}
 	next.Passes = slices.Clone(old.Passes)
-	next.Scopes = slices.Clone(old.Scopes)
+	// Scopes have no times of their own, so a new grant would renew the older ones.
+	if at.step.MaxAge == 0 {
+		next.Scopes = slices.Clone(old.Scopes)
+	}
 	if old.reused {
 		next.Step = old.Step
 		next.At = old.At
@@ -125,7 +148,7 @@ func (tx *Transaction) addStep(p *proof, at stageState, kept Record) {
 	p.Passes = slices.DeleteFunc(p.Passes, func(old record.Pass) bool { return old.Step == at.step.ID })
 	p.Passes = append(p.Passes, record.Pass{Step: at.step.ID, At: at.ran.at, Role: int(at.step.Role), Methods: outcome.Methods})
 	if at.step.PerApp {
-		p.Scopes = without(append(p.Scopes, strings.Fields(tx.request.Scope)...), outcome.Declined)
+		p.Scopes = append(without(p.Scopes, tx.declined()), tx.granted()...)
 		slices.Sort(p.Scopes)
 		p.Scopes = slices.Compact(p.Scopes)
 	}

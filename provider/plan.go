@@ -19,6 +19,8 @@ type performed struct {
 	outcome Outcome
 	// expired says that its MaxAge has passed, and again that it took the place of such a step.
 	expired, again bool
+	// inThisRequest is false for one that came in the cookie.
+	inThisRequest bool
 }
 
 // A situation is all that a plan depends on.
@@ -30,7 +32,7 @@ type situation struct {
 	done []performed
 	// fresh lists the places of the steps that must demand a fresh sign-in upstream.
 	fresh []int
-	// mustRun lists the places of the stages that no proof may meet.
+	// mustRun lists the places of the steps whose stages no proof may meet.
 	mustRun []int
 }
 
@@ -114,7 +116,7 @@ func (p *plan) judge(proof *proof, reused bool) {
 // walk reports whether the flow goes on after stages.
 func (p *plan) walk(stages []*node) bool {
 	for _, stage := range stages {
-		if stage.When != nil && !stage.When(p.bag) {
+		if !p.needs(stage) {
 			p.notNeeded = append(p.notNeeded, stage)
 			if len(stage.options) > 0 {
 				p.passed = append(p.passed, stageState{stage: stage})
@@ -126,6 +128,31 @@ func (p *plan) walk(stages []*node) bool {
 		}
 	}
 	return true
+}
+
+// needs reports whether a stage's condition holds. A look-up that is left out because the
+// session names the user is needed all the same, if a step may have pointed to another.
+func (p *plan) needs(stage *node) bool {
+	if stage.When == nil || stage.When(p.bag) {
+		return true
+	}
+	return p.lookUpAgain && p.looksUp(stage) && stage.When(p.claimsOfPassedStages())
+}
+
+func (p *plan) looksUp(step *node) bool {
+	return step.Unattended && step.declares(p.flow.config.SubjectClaim)
+}
+
+// claimsOfPassedStages returns the bag without the proofs that no stage has used so far.
+func (p *plan) claimsOfPassedStages() claim.Set {
+	claims := claim.Set{}
+	for _, proof := range p.proofs {
+		if proof.reused {
+			maps.Copy(claims, proof.Claims)
+		}
+	}
+	maps.Copy(claims, p.own)
+	return claims
 }
 
 // meet reports whether the flow goes on after the options of one stage.
@@ -186,7 +213,7 @@ func (p *plan) metByStep(at *stageState) bool {
 // metByProof meets the stage by a proof of the session. The option that the user passed last
 // decides. If they have passed none, another step of the same provider may stand in.
 func (p *plan) metByProof(at *stageState) bool {
-	if slices.Contains(p.mustRun, at.stage.place) {
+	if slices.ContainsFunc(at.options, func(o *node) bool { return slices.Contains(p.mustRun, o.place) }) {
 		return false
 	}
 	if option := p.lastPassed(at.options); option != nil {
@@ -239,9 +266,9 @@ func (p *plan) outdated(step *node, passes []record.Pass) bool {
 func (p *plan) skips(at *stageState, step *node) bool {
 	at.proof = p.proofOf(step)
 	at.passes = at.proof.passesFor(step)
-	looksUp := step.Unattended && step.declares(p.flow.config.SubjectClaim)
+	leadsToUser := p.looksUp(step) || (step.Unattended && len(at.proof.Claims) > 0)
 	switch {
-	case len(at.passes) == 0, p.outdated(step, at.passes), looksUp && p.lookUpAgain:
+	case len(at.passes) == 0, p.outdated(step, at.passes), leadsToUser && p.lookUpAgain:
 		return false
 	case step.PerApp && (p.request.Consent || !at.proof.grants(strings.Fields(p.request.Scope))):
 		return false

@@ -33,6 +33,8 @@ type progress struct {
 	// fresh lists the places of the steps that were told to demand a fresh sign-in.
 	fresh []int
 	notes []note
+	// resetOf is the user who has set a new password in this transaction.
+	resetOf string
 
 	// attachment, if set, is the key under which the store keeps done, in place of the cookie.
 	attachment string
@@ -73,7 +75,7 @@ const (
 func (p *progress) layout() byte {
 	req := p.request
 	switch {
-	case req.SID != "" || req.Scope != "" || req.Consent || len(p.fresh) > 0 || len(p.notes) > 0 || needDetails(p.done):
+	case req.SID != "", req.Scope != "", req.Consent, len(p.fresh) > 0, len(p.notes) > 0, p.resetOf != "", needDetails(p.done):
 		return layoutProgress3
 	case p.attachment != "" || len(p.failed) > 0:
 		return layoutProgress2
@@ -116,6 +118,7 @@ func (p *progress) encode() []byte {
 		w.Flags(req.Consent)
 		writePlaces(&w, p.fresh)
 		writeNotes(&w, p.notes)
+		w.String(p.resetOf)
 		writeDetails(&w, done)
 	}
 	return w
@@ -149,6 +152,7 @@ func (p *progress) decode(data []byte) bool {
 		r.Flags(&req.Consent)
 		p.fresh = readPlaces(&r)
 		p.notes = readNotes(&r)
+		p.resetOf = r.String()
 		readDetails(&r, p.done)
 	}
 	return r.Done()

@@ -32,17 +32,30 @@ const (
 	firstPause, lastPause = 10 * time.Millisecond, 1280 * time.Millisecond
 )
 
-// An attempt is one request's try at completing. It is the holder of the marker.
+// An attempt is one request's try at completing. It is the holder of the marker, and says
+// enough for a repeat to take the same way.
 type attempt struct {
 	random [16]byte
-	// cookie and steps are digests of the transaction as it came, and of what it completed on.
-	cookie, steps [8]byte
-	at            time.Time
+	// cookie is the digest of the transaction as it came, and user that of whom it signed in.
+	cookie, user [8]byte
+	at           time.Time
+	// isReal says that it built on no session.
+	isReal bool
+	// kept and reported list the places of the steps that it ran: those that came in the
+	// cookie, and those of its own request.
+	kept, reported []int
 }
 
 func (tx *Transaction) newAttempt() attempt {
-	a := attempt{cookie: tx.cookieDigest, steps: tx.stepsDigest(), at: tx.flow.now()}
+	a := attempt{cookie: tx.cookieDigest, user: tx.userDigest(), at: tx.flow.now(), isReal: tx.base == nil}
 	rand.Read(a.random[:])
+	for _, s := range tx.plan.ran() {
+		if s.inThisRequest {
+			a.reported = append(a.reported, s.node.place)
+		} else {
+			a.kept = append(a.kept, s.node.place)
+		}
+	}
 	return a
 }
 
@@ -50,8 +63,11 @@ func (a attempt) holder() string {
 	var w wire.Writer
 	w.Fixed(a.random[:])
 	w.Fixed(a.cookie[:])
-	w.Fixed(a.steps[:])
+	w.Fixed(a.user[:])
 	w.Time(a.at)
+	w.Flags(a.isReal)
+	writePlaces(&w, a.kept)
+	writePlaces(&w, a.reported)
 	return string(w)
 }
 
@@ -60,8 +76,11 @@ func parseAttempt(holder string) (a attempt, ok bool) {
 	r := wire.NewReader(holder)
 	r.Fixed(a.random[:])
 	r.Fixed(a.cookie[:])
-	r.Fixed(a.steps[:])
+	r.Fixed(a.user[:])
 	a.at = r.Time()
+	r.Flags(&a.isReal)
+	a.kept = readPlaces(&r)
+	a.reported = readPlaces(&r)
 	return a, r.Done()
 }
 
@@ -73,17 +92,48 @@ func digest(data []byte) [8]byte {
 	return [8]byte(sum[:])
 }
 
-// stepsDigest stands for the user and the steps that they have answered.
-func (tx *Transaction) stepsDigest() [8]byte {
+// userDigest stands for the user, the session that they build on, and what they chose.
+func (tx *Transaction) userDigest() [8]byte {
 	var w wire.Writer
 	w.String(tx.token)
 	w.String(tx.Subject())
-	for _, s := range tx.plan.ran() {
-		if !s.Unattended {
-			w.Int(s.node.place)
+	w.String(tx.reusedID)
+	w.Strings(tx.granted())
+	w.Flags(tx.signIn().Remember)
+	return digest(w)
+}
+
+// matches reports whether this request has checked all the answers that first did, for the same user.
+func (tx *Transaction) matches(first *attempt) bool {
+	for place, step := range tx.flow.nodes {
+		if first.checkedAnswerTo(step) && !tx.hasReported(place) {
+			return false
 		}
 	}
-	return digest(w)
+	return first.user == tx.userDigest()
+}
+
+func (a attempt) checkedAnswerTo(step *node) bool {
+	return !step.Unattended && slices.Contains(a.reported, step.place)
+}
+
+func (tx *Transaction) hasReported(place int) bool {
+	return slices.ContainsFunc(tx.done, func(d performed) bool { return d.place == place && d.inThisRequest })
+}
+
+// turnInRepeat returns a stage for the step id if the first request checked it, and this one
+// has yet to. The plan may not have it next, since the first request has changed the session.
+func (tx *Transaction) turnInRepeat(id string) *stageState {
+	if tx.repeats == nil {
+		return nil
+	}
+	for _, stage := range tx.flow.nodes {
+		step := find(stage.options, id)
+		if step != nil && tx.repeats.checkedAnswerTo(step) && !tx.hasReported(step.place) {
+			return &stageState{stage: stage, options: []*node{step}}
+		}
+	}
+	return nil
 }
 
 // finishedBy returns the attempt that holds the transaction's marker, or nil if none does.
@@ -111,17 +161,19 @@ func (tx *Transaction) resumeRepeat(first *attempt) error {
 	case err != nil:
 		return err
 	}
-	// What the user was asked is checked again, although the session now has its proof.
-	tx.mustRun = tx.shown
-	tx.candidate = nil
-	if tx.reusedID == "" {
-		tx.reuse(nil)
-		return nil
-	}
-	if made == nil || made.ID() != tx.reusedID {
+	if first.isReal {
+		made = nil
+	} else if made == nil {
 		return tx.deadEnd(ErrStale)
 	}
-	tx.reuse(made)
+	tx.repeats = first
+	tx.candidate = made
+	tx.done = slices.DeleteFunc(slices.Clone(tx.done), func(d performed) bool { return !slices.Contains(first.kept, d.place) })
+	if tx.reusedID == "" {
+		tx.adopt()
+	} else {
+		tx.reuse(made)
+	}
 	return nil
 }
 
@@ -153,7 +205,7 @@ func (c *commit) joinOrTry() (done bool, err error) {
 		won, err := c.try()
 		return won || err != nil, err
 	}
-	if first.steps != c.stepsDigest() {
+	if !c.matches(first) {
 		return true, c.deadEnd(ErrStale)
 	}
 	in := c.in

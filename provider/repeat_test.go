@@ -112,3 +112,12 @@ func TestASecretWaitsOnlyForTheNextAnswer(t *testing.T) {
 		assert.Empty(t, tx.Kept("mfa", "code"))
 	})
 }
+
+func TestADoubleClickThatChangesTheUser(t *testing.T) {
+	w, b := webtest.NewWorld(t, false), webtest.NewBrowser(t)
+	f := flow(t, w, withRole(provider.Identifies, always("password")))
+	shop(t, b, f).password("ann").done()
+	tab := shop(t, b, f)
+	first := tab.clicked("password", as("bob")).done()
+	assert.Equal(t, first.SID, tab.password("bob").done().SID)
+}

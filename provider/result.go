@@ -80,15 +80,11 @@ func (tx *Transaction) result(in lifecycle.SignIn, s *session.Session, app sessi
 	maps.Copy(result.Claims, in.HostClaims)
 	maps.DeleteFunc(result.Claims, func(_ string, v claim.Value) bool { return v == claim.Value{} })
 
-	scopes := strings.Fields(tx.request.Scope)
 	for _, at := range tx.plan.passed {
 		result.Steps = append(result.Steps, tx.stepResult(at))
 		result.Methods = withMethods(result.Methods, at.methods())
-		if at.ran != nil {
-			scopes = without(scopes, at.ran.outcome.Declined)
-		}
 	}
-	result.Scope = strings.Join(scopes, " ")
+	result.Scope = strings.Join(tx.granted(), " ")
 	// A condition may pass over a step for the second app that the first one ran.
 	result.Methods = withMethods(result.Methods, tx.plan.earlierMethods(tx.plan.notNeeded))
 	return result
@@ -123,7 +119,9 @@ func (at *stageState) methods() (methods []string) {
 		return at.ran.outcome.Methods
 	}
 	for _, pass := range at.passes {
-		methods = withMethods(methods, pass.Methods)
+		if pass.Step == at.step.ID || at.step.takesMethodsOfStandIn() {
+			methods = withMethods(methods, pass.Methods)
+		}
 	}
 	return methods
 }

@@ -81,6 +81,9 @@ func (s passedStep) mayPointElsewhere() bool {
 	return s.Role == undeclared && s.named == "" && len(s.outcome.Claims) > 0 && !s.identifies()
 }
 
+// mayLeadToUser reports whether the step names the user, or gives a look-up something to go by.
+func (s passedStep) mayLeadToUser() bool { return len(s.outcome.Claims) > 0 || s.checkedCredential() }
+
 // credentialTime returns when the user gave the step's credential, here or upstream.
 func (d *performed) credentialTime() time.Time {
 	if at := d.outcome.AuthTime; !at.IsZero() && at.Before(d.at) {
@@ -102,7 +105,7 @@ func authTime(steps []passedStep) time.Time {
 			rank = 3
 		case role != NoCredential:
 			rank = 2
-		case s.named != "":
+		case s.named != "", s.Role == undeclared && s.mayAskForCredential():
 			rank = 1
 		}
 		if rank > best || (rank == best && s.credentialTime().Before(first)) {
@@ -123,6 +126,9 @@ func (s *Step) mayAskForCredential() bool {
 func (s *Step) acceptsStandIn(role Role) bool {
 	return role != NoCredential || s.Role == NoCredential || s.Role == undeclared
 }
+
+// takesMethodsOfStandIn is false for a step that checks no credential, whichever one it was skipped for.
+func (s *Step) takesMethodsOfStandIn() bool { return s.Role != NoCredential }
 
 // mayIdentify reports whether the step's form may say who the user is.
 func (s *Step) mayIdentify(withoutSession bool) bool {

@@ -29,8 +29,8 @@ type Transaction struct {
 	// resumed is the progress that the request's cookie held, if any.
 	resumed      *progress
 	cookieDigest [8]byte
-	// mustRun is that of the plan's situation.
-	mustRun []int
+	// repeats is the attempt that has finished the transaction, after a double click.
+	repeats *attempt
 
 	// candidate is the browser's usable session, and base the same if the
 	// transaction reuses it.
@@ -107,9 +107,11 @@ func (tx *Transaction) guard() bridge.Guard[*session.Session, session.Proof, ses
 
 // planWith plans the transaction as if it built on base and had done these steps.
 func (tx *Transaction) planWith(base *session.Session, done []performed) *plan {
-	return tx.flow.plan(situation{
-		now: tx.arrived, request: tx.request, base: base, done: done, fresh: tx.fresh, mustRun: tx.mustRun,
-	})
+	s := situation{now: tx.arrived, request: tx.request, base: base, done: done, fresh: tx.fresh}
+	if tx.repeats != nil {
+		s.mustRun = tx.repeats.reported // The session has their proofs by now.
+	}
+	return tx.flow.plan(s)
 }
 
 // reuse makes the transaction build on s, or on no session.
@@ -128,10 +130,24 @@ func (tx *Transaction) reuse(s *session.Session) {
 func (tx *Transaction) adopt() {
 	tx.reuse(nil)
 	s := tx.candidate
-	if s != nil && tx.plan.next != nil && (len(tx.done) == 0 || tx.Subject() == s.Subject()) {
+	if s != nil && tx.plan.next != nil && tx.stepsAreOf(s) {
 		tx.reuse(s)
 		tx.adopted = true
 	}
+}
+
+// stepsAreOf reports whether the steps so far are known to be those of the session's user. One
+// that identifies somebody without naming them is not, until a look-up has named them.
+func (tx *Transaction) stepsAreOf(s *session.Session) bool {
+	known := len(tx.done) == 0
+	for i := range tx.done {
+		step := tx.flow.passed(&tx.done[i])
+		sameUser := step.isOf(s.Subject(), s.Upstreams())
+		if step.named != "" || !sameUser {
+			known = sameUser
+		}
+	}
+	return known
 }
 
 // replan follows a change of the steps that are done.
@@ -146,11 +162,16 @@ func (tx *Transaction) replan() {
 // startOver drops all that the transaction has, from the session and from its own steps.
 func (tx *Transaction) startOver(reason event.Reason) {
 	tx.refuse(event.Event{Reason: reason, Session: tx.reusedID})
-	tx.noReuse = true
 	tx.refusal = reason
-	tx.candidate = nil
+	tx.reuseNone()
 	tx.setDone(nil)
 	tx.reuse(nil)
+}
+
+// reuseNone keeps the transaction from adopting a session.
+func (tx *Transaction) reuseNone() {
+	tx.noReuse = true
+	tx.candidate = nil
 }
 
 func (tx *Transaction) setDone(done []performed) {

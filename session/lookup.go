@@ -81,7 +81,7 @@ func (m *Manager) Live(ctx context.Context, sid string) (bool, error) {
 // CheckToken is [Manager.LookupSID] for a token with this sid that was issued at the
 // given time, such as a refresh token. If the session has expired since then, the token
 // stays expired even after the user has signed in again. The sign-in's AuthTime is accepted
-// in place of that time, but it does not suit [Manager.RevokedSince].
+// in place of that time, unless an upstream reported it: two sign-ins can share such a time.
 //
 // A token with offline_access may outlive [ErrExpired] and [ErrAbsent], unless
 // [Manager.RevokedSince] says otherwise. It must not outlive any other error.

@@ -75,15 +75,15 @@ func (m *Manager) keepUpstreams(s *record.Session, before []record.Upstream) {
 	all := s.Upstreams()
 	inProofs := len(all)
 	for _, old := range before {
-		sameIssuer := issuerOf(old)
+		sameAccount := func(u record.Upstream) bool { return issuerOf(old)(u) && u.User() == old.User() }
 		covered := slices.ContainsFunc(all, func(u record.Upstream) bool {
-			return sameIssuer(u) && u.User() == old.User() && (u.SID == old.SID || old.SID == "")
+			return sameAccount(u) && (u.SID == old.SID || old.SID == "")
 		})
 		if covered {
 			continue
 		}
-		// A sign-out visits each issuer once, with its newest token.
-		if slices.ContainsFunc(all, sameIssuer) || len(old.IDToken) > room {
+		// A sign-out visits each account once, with its newest token.
+		if slices.ContainsFunc(all, sameAccount) || len(old.IDToken) > room {
 			old.IDToken = ""
 		}
 		all = append(all, old)

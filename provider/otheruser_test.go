@@ -1,0 +1,95 @@
+package provider_test
+
+import (
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/lanyard/lanyard/internal/testsupport/webtest"
+	"github.com/lanyard/lanyard/provider"
+	"github.com/lanyard/lanyard/session/claim"
+)
+
+// In these flows a step names nobody, and so counts for whoever another step names.
+
+func withEmail(address string) provider.Outcome {
+	return provider.Outcome{Claims: claim.Set{"email": claim.String(address)}}
+}
+
+func lookUp() provider.Step {
+	return provider.Step{ID: "lookup", Unattended: true, Provider: provider.Default("directory", "sub")}
+}
+
+// steps reports a step, and then the look-up after it.
+func (tab *tab) steps(first string, outcome provider.Outcome, lookedUp string) *tab {
+	tab.t.Helper()
+	return tab.do(first, outcome).do("lookup", as(lookedUp))
+}
+
+func TestACredentialDoesNotPassToTheUserWhoIsNamedLater(t *testing.T) {
+	inBothModes(t, func(t *testing.T, w *world, b *browser) {
+		name := provider.Step{ID: "name", Role: provider.NoCredential}
+		shop(t, b, flow(t, w, name, password())).do("name", as("bob")).password("bob").done()
+
+		key := provider.Step{ID: "key", Role: provider.Identifies}
+		tab := shop(t, b, flow(t, w, name, key)).do("key", provider.Outcome{})
+		tab.shows("name").do("name", as("ann")).shows("key")
+	})
+}
+
+func TestACodeDoesNotOutlastTheUserOfAnExpiredStep(t *testing.T) {
+	inBothModes(t, func(t *testing.T, w *world, b *browser) {
+		form := provider.Step{ID: "form", MaxAge: time.Minute}
+		tab := shop(t, b, flow(t, w, form, lookUp(), mfa())).steps("form", withEmail("bob@example.com"), "bob")
+		w.Advance(2 * time.Minute)
+		tab.mfa().shows("form").steps("form", withEmail("ann@example.com"), "ann").shows("mfa")
+	})
+}
+
+func TestAnotherTabDoesNotVouchForAnUnknownAccount(t *testing.T) {
+	inBothModes(t, func(t *testing.T, w *world, b *browser) {
+		tab := shop(t, b, flow(t, w, password(), social("work"), lookUp())).password("ann")
+		shop(t, b, flow(t, w, password(), lookUp())).steps("password", as("ann"), "ann").done()
+		tab.do("work", via("work", "bob", provider.Outcome{})).shows("lookup")
+		require.ErrorIs(t, tab.do("lookup", as("bob")).err, provider.ErrWrongUser)
+	})
+}
+
+func TestALookUpForAMissingSubjectRunsAgain(t *testing.T) {
+	inBothModes(t, func(t *testing.T, w *world, b *browser) {
+		find := lookUp()
+		find.When = func(c claim.Set) bool { return c["sub"].IsEmpty() }
+		f := flow(t, w, always("form"), find)
+		shop(t, b, f).steps("form", withEmail("ann@example.com"), "ann").done()
+		shop(t, b, f).do("form", withEmail("bob@example.com")).shows("lookup")
+	})
+}
+
+func TestALookUpDoesNotMoveAuthTime(t *testing.T) {
+	inBothModes(t, func(t *testing.T, w *world, b *browser) {
+		typed := w.Now()
+		f := flow(t, w, provider.Step{ID: "form"}, provider.Step{ID: "terms"}, lookUp())
+		tab := shop(t, b, f).do("form", withEmail("ann@example.com"))
+		w.Advance(50 * time.Minute)
+		assert.Equal(t, typed, tab.steps("terms", provider.Outcome{}, "ann").done().AuthTime)
+	})
+}
+
+func TestANewPasswordIsNotForgotten(t *testing.T) {
+	w, b := webtest.NewWorld(t, false), webtest.NewBrowser(t)
+	forgot := provider.Step{ID: "forgot", Role: provider.Identifies, ResetsPassword: true, MaxAge: time.Minute}
+	f := flow(t, w, choice(password(), forgot), provider.Step{ID: "terms"})
+	thief := shop(t, webtest.NewBrowser(t), f).password("ann").do("terms", provider.Outcome{}).done()
+	w.Advance(time.Second)
+
+	tab := shop(t, b, f).do("forgot", as("ann"))
+	w.Advance(2 * time.Minute)
+	tab.do("terms", provider.Outcome{})
+	require.ErrorIs(t, tab.password("bob").err, provider.ErrWrongUser)
+	assert.True(t, tab.try("password", as("ann")).done().Reset)
+	live, err := w.Live(t.Context(), thief.SID)
+	require.NoError(t, err)
+	assert.False(t, live)
+}
