@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/lanyard/lanyard/provider"
@@ -83,17 +84,29 @@ func (s *signIn) complete() error {
 	return s.answer(Answer{Result: result, ACR: s.Flow.Policy().ID, AMR: s.methods(result)}, result.Ended)
 }
 
-// methods adds the Method of each step whose proof holds none, as one of the second release
-// does. It goes by the step that really ran, which may belong to another flow.
-func (s *signIn) methods(result *provider.Result) []string {
-	amr := slices.Clone(result.Methods)
+// methods lists them in the order of the flow. Those of steps that were not needed this time come last.
+func (s *signIn) methods(result *provider.Result) (amr []string) {
+	var all []string
 	for _, step := range result.Steps {
-		method := s.config.Steps[step.ProvedBy].Method
-		if step.Methods == "" && method != "" && !slices.Contains(amr, method) {
+		all = append(all, s.methodsOf(step, result.Methods)...)
+	}
+	for _, method := range append(all, result.Methods...) {
+		if method != "" && !slices.Contains(amr, method) {
 			amr = append(amr, method)
 		}
 	}
 	return amr
+}
+
+// methodsOf picks a step's methods from those that were reported. The second release kept none,
+// so then it goes by the Method of the step that really ran, which may belong to another flow.
+func (s *signIn) methodsOf(step provider.StepResult, reported []string) []string {
+	if step.Methods == "" {
+		return []string{s.config.Steps[step.ProvedBy].Method}
+	}
+	// A method may have spaces of its own, so the step's list cannot be split.
+	isOther := func(method string) bool { return !strings.Contains(" "+step.Methods+" ", " "+method+" ") }
+	return slices.DeleteFunc(slices.Clone(reported), isOther)
 }
 
 // answer has the host answer the app. If the sign-in has ended other sessions,
