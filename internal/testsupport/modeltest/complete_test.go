@@ -28,6 +28,7 @@ func (m *machine) complete(x *exchange, tx *provider.Transaction, g *progress, t
 	require.Equal(m.t, g.resets(), result.Reset, "whether it was a reset")
 	if !m.cookieOnly() {
 		g.completed = yes
+		defer m.noteCompletion(x, g, t, result)
 	}
 	if g.policy.Scope == session.Suppressed {
 		require.Nil(m.t, result.Session)

@@ -15,6 +15,8 @@
 //   - every app of an ended session is told, and no other;
 //   - a user who is known to be signed in is not asked again;
 //   - a call that starts a session is followed by a request that is let in;
+//   - a last form that is sent again leads to the same session, but only a few times, within
+//     30 seconds, and before any later secret, sign-out, reset or revocation;
 //   - a sign-out reaches the sessions of tabs that raced;
 //   - with a store, a slow handler puts no outdated cookie back;
 //   - lookups, tokens, claims, values and streams agree with what has happened.

@@ -47,6 +47,7 @@ type exchange struct {
 
 	response jar
 	resumed  *progress // what the request carried
+	form     string    // the value of that cookie
 	started  *tab      // for which it has started a session or given it a new secret
 
 	// What the cookies that the response sets are worth.

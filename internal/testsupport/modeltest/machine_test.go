@@ -49,6 +49,8 @@ var (
 		"sign-out cookie ended its session", "evicted by MaxPerUser", "sign-ins raced under MaxPerUser",
 		"old sign-in opened its session again", "old sign-in evicted no newer one",
 		"refused old sign-in stayed within reach",
+		"repeat", "repeat of a step-up", "repeat refused: too late", "repeat refused: too often",
+		"repeat refused: a later secret", "repeat refused: the session has ended", "repeat refused: another answer",
 		"key registered", "binding inherited", "refused on another device", "unbound session refused without a cookie",
 	}
 )
@@ -159,7 +161,7 @@ func (m *machine) actions() map[string]func(*rapid.T) {
 	if !m.cookieOnly() {
 		list = append(list, m.revoke, m.revokeDuringSignIn, m.disturbVisit, m.replaySignIn, m.takeAppDown, m.catchUp,
 			m.change, m.change, m.renewSecret, m.signInAfterExpiry, m.extendWhileAway, m.clickTwice,
-			m.overtakeNewUser, m.failToWrite)
+			m.overtakeNewUser, m.failToWrite, m.sendLastFormAgain, m.sendLastFormAgain)
 	}
 	if m.maxPerUser > 0 {
 		list = append(list, m.raceAtLimit)

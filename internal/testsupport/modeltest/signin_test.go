@@ -2,7 +2,6 @@ package modeltest
 
 import (
 	"maps"
-	"slices"
 	"time"
 
 	"github.com/stretchr/testify/require"
@@ -22,8 +21,7 @@ func (m *machine) signedInWith(x *exchange, g *progress, t *showing, got *sessio
 		require.Equal(m.t, t.id, got.ID())
 		require.True(m.t, got.AuthTime().Equal(t.authTime), "a step-up moved auth_time")
 	} else {
-		given := func(d deed) bool { return d.at.Equal(got.AuthTime()) }
-		require.True(m.t, slices.ContainsFunc(slices.Collect(maps.Values(g.deeds)), given), "auth_time is no step's")
+		require.True(m.t, got.AuthTime().Equal(g.firstCredential(now)), "auth_time is not the first credential's")
 	}
 	proofs := m.checkProofs(g, t, got, stepUp)
 	m.expect(x, g.remembers(t, got.ID(), stepUp), got.Persistent(), "remembered")
@@ -56,6 +54,16 @@ func (m *machine) signedInWith(x *exchange, g *progress, t *showing, got *sessio
 	if !stepUp {
 		m.limitUser(x, s, replaced)
 	}
+}
+
+// firstCredential returns when the user first proved who they are in g.
+func (g *progress) firstCredential(now time.Time) time.Time {
+	for _, d := range g.deeds {
+		if d.named {
+			now = sooner(now, d.at)
+		}
+	}
+	return now
 }
 
 func (g *progress) federated() bool {

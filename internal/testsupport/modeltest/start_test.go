@@ -37,7 +37,7 @@ func (m *machine) startWith(x *exchange, tb *tab, in session.SignIn) {
 		return
 	}
 	defer m.respond(x)
-	d := deed{user: in.Subject, at: cmp.Or(in.AuthTime, x.arrived), arrived: x.arrived, ticked: in.Remember}
+	d := deed{user: in.Subject, at: cmp.Or(in.AuthTime, x.arrived), arrived: x.arrived, named: true, ticked: in.Remember}
 	if in.Upstream != nil {
 		d.upstream = in.Upstream.SID
 	} else if m.now().Sub(d.at) <= time.Minute {

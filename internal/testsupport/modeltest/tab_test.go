@@ -22,6 +22,7 @@ type tab struct {
 	token     string
 	began     time.Time
 	completed verdict
+	first     *completion // with a store, once it has surely completed
 	leanedOn  []*ticket
 }
 
@@ -227,12 +228,16 @@ func (m *machine) resume(x *exchange, tb *tab) bool {
 	for _, c := range m.readable(x) {
 		if c.progress != nil && c.progress.tab == tb {
 			g = c.progress
+			x.form = c.value
 		}
 	}
 	tx, err := m.flows[tb.policy.ID].ResumeToken(x.w, x.r, tb.token)
 	m.t.Logf("%s resumes %s: %v", x.browser.name, tb.name(), err)
 	if x.excuses(err) {
 		return true
+	}
+	if g != nil && tb.first != nil {
+		return m.repeat(x, tx, g, t, err)
 	}
 	if err != nil {
 		m.deadEnd(x, g, t, err)
