@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/lanyard/lanyard/provider"
+	"github.com/lanyard/lanyard/session"
 )
 
 // With a store a transaction completes once, except that its last form may be sent again.
@@ -70,7 +71,7 @@ func (m *machine) conditions(x *exchange, g *progress, t *showing) []condition {
 		{"a revocation", yes - m.revokedAfter(first)},
 	}
 	if first.ticket == nil {
-		return list
+		return append(list, condition{"a change in the browser's sessions", m.undisturbed(x, first)})
 	}
 	list = append(list, condition{"the session has ended", first.ticket.meets(g.policy.Policy, now)})
 	if !first.newSecret {
@@ -89,6 +90,18 @@ func (m *machine) conditions(x *exchange, g *progress, t *showing) []condition {
 	)
 	// The session that the first request went on with is found by the browser's cookie.
 	return append(list, condition{"other cookies", either(first.carried(t), true)})
+}
+
+// undisturbed says whether the sessions that x shows are as c has left them. Under a Suppressed
+// policy c has none of its own, and the rules leave open whether the others' fate counts.
+func (m *machine) undisturbed(x *exchange, c *completion) verdict {
+	for _, t := range m.tickets(x) {
+		endedByItself := slices.ContainsFunc(c.result.Ended, func(s *session.Session) bool { return s.ID() == t.id })
+		if !endedByItself && (t.replaced || t.unsure || t.ended != no) {
+			return maybe
+		}
+	}
+	return yes
 }
 
 // carried reports whether the first request showed the same session as t does, or both none.
@@ -117,7 +130,10 @@ func (m *machine) revokedAfter(c *completion) verdict {
 func (c *completion) sameAnswer(g *progress, user string) verdict {
 	steps := slices.Sorted(maps.Keys(g.deeds))
 	firstSteps := slices.Sorted(maps.Keys(c.after.deeds))
-	return known(user == c.result.Subject && slices.Equal(steps, firstSteps))
+	same := user == c.result.Subject && slices.Equal(steps, firstSteps)
+	// A step that names the user only one of the two times was not the same form.
+	namesAlike := func(a, b deed) bool { return a.named == b.named }
+	return either(same && maps.EqualFunc(g.deeds, c.after.deeds, namesAlike), same)
 }
 
 // repeat plays a request for a transaction that has completed, and reports whether the tab is
