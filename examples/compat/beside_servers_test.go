@@ -17,6 +17,7 @@ import (
 	"github.com/lanyard/lanyard/examples/compat/host"
 	"github.com/lanyard/lanyard/examples/compat/peer"
 	"github.com/lanyard/lanyard/examples/compat/stores"
+	"github.com/lanyard/lanyard/provider"
 )
 
 // A connection leads to a running peer.Serve.
@@ -49,11 +50,14 @@ func startProgram(t *testing.T, program, kind, address string) connection {
 func startToday(t *testing.T, kind, address string) connection {
 	store, database, err := stores.Open(t.Context(), kind, address)
 	require.NoError(t, err)
+	consent := peer.Consent()
+	consent.Role = provider.NoCredential
+	consent.PerApp = true
 	near, far := net.Pipe()
 	stopped := make(chan error, 1)
 	go func() {
 		defer far.Close()
-		stopped <- peer.Serve(context.WithoutCancel(t.Context()), store, far, far)
+		stopped <- peer.Serve(context.WithoutCancel(t.Context()), store, consent, far, far)
 	}()
 	t.Cleanup(func() {
 		assert.NoError(t, near.Close())
@@ -123,6 +127,18 @@ func (s server) signIn(b *host.Browser, call peer.Call) peer.View {
 	s.do(b, call)
 	call.Op = peer.Submit
 	return s.session(b, call)
+}
+
+// authorize sends an app's request to package authorize, and returns where that leads.
+func (s server) authorize(b *host.Browser, flow, query string) host.Link {
+	s.t.Helper()
+	return s.do(b, peer.Call{Op: peer.Authorize, Flow: flow, Query: query}).Next
+}
+
+func (s server) follow(b *host.Browser, link host.Link) host.Link {
+	s.t.Helper()
+	require.NotEmpty(s.t, link.URL, "the last page leads nowhere")
+	return s.do(b, peer.Call{Op: peer.Follow, Link: link}).Next
 }
 
 func (s server) list(user string) []peer.View {

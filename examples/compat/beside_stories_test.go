@@ -37,6 +37,8 @@ var stories = []story{
 	{"racing tabs", "web", "news", pair.racingTabs},
 	{"taken over", "lenient", "news", pair.takenOver},
 	{"after a change of user", "web", "news", pair.afterAChangeOfUser},
+	{"with methods", "mfa", "news", pair.withMethods},
+	{"back from an upstream", "web", "news", pair.backFromAnUpstream},
 }
 
 var (

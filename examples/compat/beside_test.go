@@ -39,11 +39,13 @@ func TestBesideThePreviousRelease(t *testing.T) {
 			old := startProgram(t, program, store.kind, address)
 			t.Run("today writes", func(t *testing.T) { checkBeside(t, today, old) })
 			t.Run("the old server writes", func(t *testing.T) { checkBeside(t, old, today) })
+			t.Run("only today writes", func(t *testing.T) { checkWhatIsNew(t, today, old) })
+			t.Run("today takes up", func(t *testing.T) { checkTakingUp(t, old, today) })
 		})
 	}
 }
 
-func checkBeside(t *testing.T, writer, reader connection) {
+func checkStories(t *testing.T, writer, reader connection, stories []story) {
 	for _, story := range stories {
 		for _, ending := range []peer.Op{peer.SignOut, peer.RevokeAll} {
 			t.Run(story.name+"/"+string(ending), func(t *testing.T) {
@@ -56,6 +58,10 @@ func checkBeside(t *testing.T, writer, reader connection) {
 			})
 		}
 	}
+}
+
+func checkBeside(t *testing.T, writer, reader connection) {
+	checkStories(t, writer, reader, stories)
 	checks := []struct {
 		name string
 		run  func(pair, *testing.T)
@@ -63,6 +69,8 @@ func checkBeside(t *testing.T, writer, reader connection) {
 		{"pending calls are made", pair.pendingCallsAreMade},
 		{"cut-off holds", pair.cutOffHolds},
 		{"open transaction finishes", pair.openTransactionFinishes},
+		{"the second app gets the same answer", pair.secondAppGetsTheSameAnswer},
+		{"step-up lists the methods in order", pair.stepUpListsMethodsInOrder},
 		{"signed-out old cookie stays refused", pair.oldCookieStaysRefused},
 	}
 	for _, check := range checks {
@@ -90,12 +98,13 @@ func (p pair) assertReadTheSame(t *testing.T, b *host.Browser, s story) {
 func (p pair) signInSilently(t *testing.T, b *host.Browser, s story) {
 	before := p.writer.session(b, s.load())
 	p.advance(2 * time.Minute)
+	now := host.RecordedAt().Add(*p.writer.clock)
 	reply := p.reader.do(b, peer.Call{Op: peer.Begin, Flow: s.flow, App: s.app})
 	require.Len(t, reply.Sessions, 1, "nothing is asked")
 
 	after := p.writer.session(b, s.load())
 	assert.Equal(t, before.ID, after.ID)
-	assert.Equal(t, before.LastUsed.Add(2*time.Minute), after.LastUsed)
+	assert.Equal(t, now, after.LastUsed)
 	assert.Equal(t, before.Persistent, after.Persistent)
 	assert.Equal(t, before.StrictExpires.Sub(before.LastUsed), after.StrictExpires.Sub(after.LastUsed))
 	assert.Equal(t, before.Proofs, after.Proofs)

@@ -32,7 +32,8 @@
 // beside today's code on each of the four stores. Every call to either server
 // brings the time and the browser's cookies, so the two share both. One server
 // writes sessions of many kinds, and the other must read, extend and end them.
-// Then they change places. After a release, set previousRelease to its commit.
+// Then they change places. Double clicks and consent for one app are written only by
+// today's server. After a release, set previousRelease to its commit.
 //
 // The test needs that commit in the git history. In a shallow clone or an archive
 // it is skipped, even with CI=true.

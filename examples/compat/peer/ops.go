@@ -22,6 +22,12 @@ func (s *server) perform(ctx context.Context, c Call, reply *Reply) error {
 	case Submit:
 		result, err := b.Submit(flow, c.Step, outcomeOf(c))
 		return s.reportSignIn(reply, result, err)
+	case Authorize:
+		reply.Next = s.Authorize(b, flow, c.Query)
+		return nil
+	case Follow:
+		reply.Next = b.Follow(s.SignIn, c.Link)
+		return nil
 	case Visit:
 		return s.report(reply, b.Visit(flow, c.App), nil)
 	case Load:

@@ -16,6 +16,8 @@ type Op string
 const (
 	Begin      Op = "begin"       // Browser, Flow, App, Fresh
 	Submit     Op = "submit"      // Browser, Flow, Step, User, Remember
+	Authorize  Op = "authorize"   // Browser, Flow, Query
+	Follow     Op = "follow"      // Browser, Link
 	Visit      Op = "visit"       // Browser, Flow, App
 	Load       Op = "load"        // Browser, Flow, App
 	TakeOver   Op = "take over"   // Browser
@@ -43,6 +45,9 @@ type Call struct {
 	Fresh, Remember            bool
 	Texts                      []string
 	Issued                     time.Time
+	// Query is an app's request to package authorize, and Link a later one to its pages.
+	Query string
+	Link  host.Link
 }
 
 // A Reply is what came of a Call.
@@ -52,6 +57,8 @@ type Reply struct {
 	Sessions []View
 	// SID is what a completed sign-in gave the app.
 	SID string
+	// Next is where a response of package authorize leads.
+	Next host.Link
 	// Told are the notices that apps accepted during the call.
 	Told []host.Notice
 	// Err is empty, one of the constants below, or the text of another error.

@@ -18,9 +18,9 @@ type server struct {
 }
 
 // Serve runs an auth server on store. It answers each [Call] from in with a [Reply],
-// both as gobs, until in ends.
-func Serve(ctx context.Context, store session.Store, in io.Reader, out io.Writer) error {
-	s, err := newServer(store)
+// both as gobs, until in ends. The flow "consent" has the step consent after the password.
+func Serve(ctx context.Context, store session.Store, consent provider.Step, in io.Reader, out io.Writer) error {
+	s, err := newServer(store, consent)
 	if err != nil {
 		return err
 	}
@@ -40,7 +40,12 @@ func Serve(ctx context.Context, store session.Store, in io.Reader, out io.Writer
 	}
 }
 
-func newServer(store session.Store) (*server, error) {
+// Consent is a consent step as the second release can declare it: one proof serves all apps.
+func Consent() provider.Step {
+	return provider.Step{ID: "consent", Provider: provider.Default("consent")}
+}
+
+func newServer(store session.Store, consent provider.Step) (*server, error) {
 	h, err := second.New(store, nil)
 	if err != nil {
 		return nil, err
@@ -57,8 +62,15 @@ func newServer(store session.Store) (*server, error) {
 	if err != nil {
 		return nil, err
 	}
+	consenting, err := provider.NewFlow(h.Sessions, provider.Config{
+		Policy: session.Policy{ID: "consent", Lifetime: h.Web.Policy().Lifetime},
+		Steps:  []provider.Step{{ID: "password", Provider: provider.Default("local", "sub")}, consent},
+	})
+	if err != nil {
+		return nil, err
+	}
 	s := &server{Host: h, flows: map[string]*provider.Flow{}}
-	for _, flow := range []*provider.Flow{h.Web, h.MFA, h.PerApp, h.PerPolicy, lenient} {
+	for _, flow := range []*provider.Flow{h.Web, h.MFA, h.PerApp, h.PerPolicy, lenient, consenting} {
 		s.flows[flow.Policy().ID] = flow
 	}
 	return s, nil
