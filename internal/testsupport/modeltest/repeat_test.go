@@ -131,9 +131,9 @@ func (c *completion) sameAnswer(g *progress, user string) verdict {
 	steps := slices.Sorted(maps.Keys(g.deeds))
 	firstSteps := slices.Sorted(maps.Keys(c.after.deeds))
 	same := user == c.result.Subject && slices.Equal(steps, firstSteps)
-	// A step that names the user only one of the two times was not the same form.
-	namesAlike := func(a, b deed) bool { return a.named == b.named }
-	return either(same && maps.EqualFunc(g.deeds, c.after.deeds, namesAlike), same)
+	// A form that names the user or ticks the box only one of the two times may count as another.
+	filledAlike := func(a, b deed) bool { return a.named == b.named && a.ticked == b.ticked }
+	return either(same && maps.EqualFunc(g.deeds, c.after.deeds, filledAlike), same)
 }
 
 // repeat plays a request for a transaction that has completed, and reports whether the tab is
