@@ -177,7 +177,7 @@ func (tx *Transaction) findSession() (refusal event.Event, err error) {
 		return refusal, err
 	case !tx.admits(s.Subject()):
 		return event.Event{Reason: event.OtherUser, Session: s.ID()}, nil
-	case req.SID != "" && !slices.ContainsFunc(s.Apps(), func(app session.App) bool { return app.SID == req.SID }):
+	case req.SID != "" && !req.isFor(s):
 		return event.Event{Reason: event.OtherUser, Session: s.ID()}, nil
 	// Judged once: the time that the user spends on a step-up does not count.
 	case req.MaxAge != nil && tx.reusedID == "" && f.now().Sub(s.AuthTime()) > *req.MaxAge:

@@ -11,6 +11,7 @@ import (
 
 	"github.com/lanyard/lanyard/internal/testsupport/webtest"
 	"github.com/lanyard/lanyard/provider"
+	"github.com/lanyard/lanyard/session"
 )
 
 // clicked sends the last form from a copy of the browser, which so never gets the response.
@@ -120,4 +121,18 @@ func TestADoubleClickThatChangesTheUser(t *testing.T) {
 	tab := shop(t, b, f)
 	first := tab.clicked("password", as("bob")).done()
 	assert.Equal(t, first.SID, tab.password("bob").done().SID)
+}
+
+func TestARepeatNamesWhatAResetHasEnded(t *testing.T) {
+	for _, scope := range []session.Scope{session.Tenant, session.Suppressed} {
+		w, b := webtest.NewWorld(t, false), webtest.NewBrowser(t)
+		sid := shop(t, b, flow(t, w, password())).password("ann").done().SID
+		w.Advance(time.Minute)
+		waiting := shop(t, b, resetFlow(t, w, scope, withRole(provider.Identifies, always("recovery"))))
+		waiting.clicked("recovery", as("ann")).done()
+		w.Advance(time.Second)
+		ended := waiting.do("recovery", as("ann")).done().Ended
+		require.Len(t, ended, 1)
+		assert.Equal(t, sid, ended[0].Apps()[0].SID)
+	}
 }

@@ -1,6 +1,8 @@
 package provider
 
 import (
+	"crypto/sha256"
+	"encoding/base64"
 	"maps"
 	"slices"
 	"strings"
@@ -27,7 +29,7 @@ type Result struct {
 	// Scope is Request.Scope without what the user declined.
 	Scope string
 	// SID is the app's sid claim or SAML SessionIndex. If no session records the
-	// app, it is random and never live. Without Request.App it is empty.
+	// app, it is never live. Without Request.App it is empty.
 	SID string
 	// Steps says how each stage was met.
 	Steps []StepResult
@@ -94,14 +96,27 @@ func (tx *Transaction) sidOf(s *session.Session, app session.App) string {
 	if tx.request.App == "" {
 		return ""
 	}
-	if s != nil {
-		for _, have := range s.Apps() {
-			if have.ID == app.ID && have.Protocol == app.Protocol {
-				return have.SID
-			}
+	if s == nil {
+		return record.NewID()
+	}
+	for _, have := range s.Apps() {
+		if have.ID == app.ID && have.Protocol == app.Protocol {
+			return have.SID
 		}
 	}
-	return record.NewID()
+	return untrackedSID(s, tx.request.App)
+}
+
+// untrackedSID is the sid of an app that the session does not record. It finds no session,
+// but the app can name this one by it.
+func untrackedSID(s *session.Session, app string) string {
+	sum := sha256.Sum256([]byte("sid " + s.ID() + " " + app))
+	return base64.RawURLEncoding.EncodeToString(sum[:16])
+}
+
+// isFor reports whether the request's sid is one of the session's.
+func (r *Request) isFor(s *session.Session) bool {
+	return r.SID == untrackedSID(s, r.App) || slices.ContainsFunc(s.Apps(), func(app session.App) bool { return app.SID == r.SID })
 }
 
 func withMethods(list, more []string) []string {

@@ -179,3 +179,13 @@ func TestARequestNamesItsSession(t *testing.T) {
 		open(t, b, f, req).shows("password")
 	})
 }
+
+func TestAnUntrackedAppCanNameItsSession(t *testing.T) {
+	inBothModes(t, func(t *testing.T, w *world, b *browser) {
+		f := flowOf(t, w, provider.Config{Policy: policy(), Steps: []provider.Step{password()}, Issuer: provider.Noop()})
+		silent := provider.Request{App: "shop", Passive: true, SID: shop(t, b, f).password("ann").done().SID}
+		open(t, b, f, silent).done()
+		open(t, b, f, provider.Request{App: "shop", Fresh: true}).password("bob").done()
+		require.ErrorIs(t, open(t, b, f, silent).err, provider.ErrInteractionNeeded)
+	})
+}

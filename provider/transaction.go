@@ -188,7 +188,7 @@ func (tx *Transaction) lacksItsSession() bool {
 
 // pause keeps the transaction in its cookie, if it is there already or must wait
 // for the user. It fails if the transaction cannot go on.
-func (tx *Transaction) pause(w http.ResponseWriter) (err error) {
+func (tx *Transaction) pause(w http.ResponseWriter) error {
 	if tx.plan.stuck() && tx.base != nil {
 		// A step that was skipped may give the claims that the options depend on.
 		tx.startOver(event.StepNeeded)
@@ -208,11 +208,19 @@ func (tx *Transaction) pause(w http.ResponseWriter) (err error) {
 	if err := tx.storeLargeOutcomes(); err != nil {
 		return err
 	}
-	if tx.slot != nil {
+	if tx.resumed != nil {
 		return tx.slot.Write(w, tx.r, tx.encode(), 0)
 	}
-	tx.slot, err = tx.flow.cookies.add(w, tx.r, &tx.progress, tx.flow.now(), tx.flow.core.Turn(tx.r))
-	return err
+	// The slots that a new transaction may take depend on its size, which has grown with each call.
+	slot, err := tx.flow.cookies.add(w, tx.r, &tx.progress, tx.flow.now(), tx.flow.core.Turn(tx.r))
+	if err != nil {
+		return err
+	}
+	if tx.slot != nil && tx.slot != slot {
+		tx.slot.Delete(w, tx.r)
+	}
+	tx.slot = slot
+	return nil
 }
 
 // withPlace leaves the array of places alone, which a copy of the transaction may share.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"strings"
 
 	"github.com/lanyard/lanyard/internal/keeper"
 	"github.com/lanyard/lanyard/internal/record"
@@ -19,6 +20,9 @@ func (s *signIn) repeat(ctx context.Context, base *Held) (Held, error) {
 	if s.FirstProof.IsZero() || s.Repeats.Before(s.FirstProof) {
 		s.FirstProof = s.Repeats
 	}
+	if err := s.recallGone(ctx); err != nil {
+		return Held{}, err
+	}
 	if s.Scope == suppressed {
 		return s.write(ctx, base)
 	}
@@ -32,6 +36,43 @@ func (s *signIn) repeat(ctx context.Context, base *Held) (Held, error) {
 	return s.rejoin(ctx, made.Session)
 }
 
+// goneKind names the marker that lists the sessions which a sign-in has ended. Its response
+// tells their apps on the front channel, so a repeat has to do that again.
+const goneKind = "tx-ended"
+
+func (s *signIn) keepGone(ctx context.Context) {
+	if s.Seed == "" || s.takenOver || len(s.gone) == 0 {
+		return
+	}
+	ids := make([]string, len(s.gone))
+	for i, one := range s.gone {
+		ids[i] = one.ID
+	}
+	// The store reports a failure, which costs only a repeat its iframes.
+	_, _ = s.Markers.Acquire(ctx, goneKind, s.newID(), strings.Join(ids, " "), nil, keeper.MinTTL)
+}
+
+func (s *signIn) recallGone(ctx context.Context) error {
+	ids, _, err := s.Markers.Holder(ctx, goneKind, s.newID())
+	if err != nil {
+		return err
+	}
+	for id := range strings.FieldsSeq(ids) {
+		tombstone, err := s.Lookup(ctx, id)
+		if errors.Is(err, keeper.ErrStore) {
+			return err
+		}
+		if err == nil {
+			s.gone = append(s.gone, tombstone)
+		}
+	}
+	return nil
+}
+
+func (s *signIn) hasEnded(id string) bool {
+	return slices.ContainsFunc(s.gone, func(one *record.Session) bool { return one.ID == id })
+}
+
 // Made returns the session that the request which in repeats has left, as long as that could
 // be joined. It returns ErrAbsent if there is none, or none yet.
 func (g *Guard) Made(ctx context.Context, c Cookie, in SignIn) (Held, error) {
@@ -40,6 +81,9 @@ func (g *Guard) Made(ctx context.Context, c Cookie, in SignIn) (Held, error) {
 		return Held{}, err
 	}
 	s := &signIn{Guard: g, SignIn: in, cookie: c, at: at}
+	if err := s.recallGone(ctx); err != nil {
+		return Held{}, err
+	}
 	return s.findMade(ctx)
 }
 
@@ -48,7 +92,7 @@ func (s *signIn) findMade(ctx context.Context) (Held, error) {
 	// The first request has gone on with the browser's session, or has made a new one.
 	for _, id := range append(carriedIDs([]Cookie{s.cookie}), s.newID()) {
 		session, err := s.Lookup(ctx, id)
-		if errors.Is(err, keeper.ErrNoSession) {
+		if errors.Is(err, keeper.ErrNoSession) || s.hasEnded(id) {
 			continue
 		}
 		if err != nil {
@@ -95,8 +139,12 @@ func (s *signIn) rejoin(ctx context.Context, made *record.Session) (Held, error)
 	if slices.Contains(carriedIDs([]Cookie{s.cookie}), h.ID) {
 		return h, s.setCookie(s.cookie, h, s.at.Now)
 	}
-	// The first response, which was to tell the previous user's front channel, is lost.
-	s.gone = append(s.gone, before.justEnded...)
+	// The first request may not have got as far as keepGone.
+	for _, one := range before.justEnded {
+		if !s.hasEnded(one.ID) {
+			s.gone = append(s.gone, one)
+		}
+	}
 	r := &realSignIn{signIn: s, before: before}
 	return h, r.takePlace(ctx, h, false)
 }

@@ -118,6 +118,9 @@ func (g *Guard) SignIn(ctx context.Context, b Browser, c Cookie, base *Held, in 
 	if err != nil {
 		return Held{}, s.gone, err
 	}
+	if in.Repeats.IsZero() {
+		s.keepGone(ctx)
+	}
 	return h, s.gone, nil
 }
 

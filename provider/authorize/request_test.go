@@ -2,6 +2,7 @@ package authorize_test
 
 import (
 	"crypto/rand"
+	"maps"
 	"net/http"
 	"net/url"
 	"strings"
@@ -108,4 +109,33 @@ func TestAChoiceWithNoOption(t *testing.T) {
 	assert.Equal(t, "ann", h.newBrowser().signIn("acr_values=undeclared", "ann").outcome())
 	require.Len(t, h.advice, 1)
 	assert.ErrorContains(t, h.advice[0], "Required")
+}
+
+func TestParallelVisitsKeepToTheBudget(t *testing.T) {
+	h := newHost(t, false)
+	h.with("visit", provider.Step{ID: "social", Role: provider.Identifies})
+	leave := h.config.Steps["social"].Show
+	h.changeStep("social", func(step *authorize.Step) {
+		step.Show = func(w http.ResponseWriter, r *http.Request, p authorize.Page) error {
+			assert.NoError(t, p.Keep("secrets", strings.Repeat("s", 200)))
+			return leave(w, r, p)
+		}
+	})
+	all := h.newBrowser()
+	for range 50 {
+		b := h.newBrowser()
+		assert.NotEmpty(t, b.authorize("acr_values=visit&state="+strings.Repeat("s", 150)).upstreamState())
+		maps.Copy(all.Cookies, b.Cookies)
+	}
+	assert.Less(t, len(all.Header()), 6000)
+}
+
+func TestALongRequestIsRefusedAfterAnUnattendedStep(t *testing.T) {
+	h := newHost(t, false)
+	h.with("checked", provider.Step{ID: "lookup", Unattended: true}, provider.Step{ID: "password"})
+	var hint strings.Builder
+	for hint.Len() < 3900 {
+		hint.WriteString(rand.Text())
+	}
+	assert.Equal(t, "invalid_request", h.newBrowser().authorize("acr_values=checked&user=ann&login_hint="+hint.String()).outcome())
 }

@@ -22,6 +22,8 @@ type signIn struct {
 	tx *provider.Transaction
 	// answered is what the user sent with this request, once its check has begun.
 	answered *sentForm
+	// isNew says that this request has begun the sign-in.
+	isNew bool
 }
 
 func (h *Handler) newSignIn(w http.ResponseWriter, r *http.Request) *signIn {
@@ -35,12 +37,18 @@ func (s *signIn) begin() (err error) {
 	}
 	s.hasVisits = s.uses[s.Flow].upstream
 	s.tx, err = s.Flow.Begin(s.w, s.r, s.pack(s.owner(s.Flow), &s.compressor))
+	if err != nil {
+		return refuseIfTooLong(err)
+	}
+	s.isNew = true
+	return s.advance()
+}
+
+func refuseIfTooLong(err error) error {
 	if errors.Is(err, cookie.ErrTooLarge) {
 		return invalidRequest("the request is too long")
-	} else if err != nil {
-		return err
 	}
-	return s.advance()
+	return err
 }
 
 // resume takes up the transaction that find returns, if this Handler began it.
@@ -115,7 +123,11 @@ func (s *signIn) run(id string, page Page) error {
 	if len(outcome.Methods) == 0 && step.Method != "" {
 		outcome.Methods = []string{step.Method}
 	}
-	if err := s.tx.Done(s.w, id, outcome); err != nil {
+	err = s.tx.Done(s.w, id, outcome)
+	if s.isNew {
+		err = refuseIfTooLong(err) // The request goes into a cookie only once a page is due.
+	}
+	if err != nil {
 		return err
 	}
 	if err := s.noteAnswer(); err != nil {

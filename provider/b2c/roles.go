@@ -11,7 +11,10 @@ import (
 func (c *compiler) declareRoles() {
 	stages := plainSteps(c.policy.Config.Steps)
 	subject := c.policy.Config.SubjectClaim
-	namesUser := func(step *provider.Step) bool { return c.policy.Profile(step.ID).outputs(subject) }
+	namesUser := func(step *provider.Step) bool {
+		p := c.policy.Profile(step.ID)
+		return p.outputs(subject) && !p.readsBy(subject)
+	}
 	firstNaming, lastNaming := len(stages), -1
 	for i, options := range stages {
 		if slices.ContainsFunc(options, namesUser) {
@@ -26,6 +29,13 @@ func (c *compiler) declareRoles() {
 			step.Role = p.role(namesUser(step), i > firstNaming && i > lastNaming)
 		}
 	}
+}
+
+// readsBy reports whether the profile is a call that is given the claim, and so only repeats it.
+func (p *Profile) readsBy(name string) bool {
+	return p.Kind == Call && slices.ContainsFunc(p.node.all("InputClaims", "InputClaim"), func(input *node) bool {
+		return input.attr("ClaimTypeReferenceId").is(name)
+	})
 }
 
 // role takes whether the profile names the user, and whether it is known by then who that is.
