@@ -14,6 +14,7 @@ func (tx *Transaction) advise() {
 			"set Step.Required, or give the choice a When of its own"
 		tx.advice(fmt.Errorf(format, choice.options[0].ID))
 	}
+	tx.adviseOnSkippedPage()
 	if !tx.request.Fresh && tx.request.MaxAge == nil {
 		return
 	}
@@ -22,6 +23,21 @@ func (tx *Transaction) advise() {
 			const format = "the app asked for a recent sign-in, and the upstream of step %q was taken to have made one: " +
 				"report Outcome.AuthTime"
 			tx.advice(fmt.Errorf(format, s.ID))
+		}
+	}
+}
+
+// adviseOnSkippedPage names a page without a Role that stands before the page which names the
+// user. If the first one checks a password, its user may be another than the session's.
+func (tx *Transaction) adviseOnSkippedPage() {
+	first := tx.plan.pointer
+	if first == nil || first.Role != undeclared || first.Unattended {
+		return
+	}
+	for _, at := range tx.plan.passed {
+		if at.reused && at.step.place > first.node.place && at.step.Role == undeclared && tx.plan.namesUser(at.proof) {
+			tx.advice(fmt.Errorf("step %q was credited to the user of the skipped step %q: give both a Role", first.ID, at.step.ID))
+			return
 		}
 	}
 }

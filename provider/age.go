@@ -46,11 +46,14 @@ func (tx *Transaction) expireSteps() (found bool) {
 // sign-in or names a session that is not reused, and if the step has just reported too old an [Outcome.AuthTime]. After a second
 // one, Done returns [ErrTooOld].
 func (tx *Transaction) NeedsFresh(id string) bool {
-	lacksSession := tx.request.SID != "" && tx.base == nil
-	return tx.request.demandsFresh() || lacksSession || slices.ContainsFunc(tx.fresh, func(place int) bool {
+	return tx.request.demandsFresh() || tx.leftItsSession() || slices.ContainsFunc(tx.fresh, func(place int) bool {
 		return tx.flow.nodes[place].ID == id
 	})
 }
+
+// leftItsSession reports whether the request names a session that is not reused. Then only a
+// user who really signs in may take its place.
+func (tx *Transaction) leftItsSession() bool { return tx.request.SID != "" && tx.base == nil }
 
 // refuseOldAuthTimes makes the first step due again whose AuthTime is too old.
 func (tx *Transaction) refuseOldAuthTimes() error {
@@ -85,7 +88,8 @@ func (tx *Transaction) tooOld(at time.Time) (bool, error) {
 	isReal := tx.base == nil
 	age := tx.expires.Add(-tx.flow.config.Timeout).Sub(at) - upstreamSkew
 	req := tx.request
-	if isReal && ((req.Fresh && age > 0) || (req.MaxAge != nil && age > *req.MaxAge)) {
+	mustBeFresh := req.Fresh || tx.leftItsSession()
+	if isReal && ((mustBeFresh && age > 0) || (req.MaxAge != nil && age > *req.MaxAge)) {
 		return true, nil
 	}
 	all := tx.signIn()

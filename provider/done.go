@@ -186,8 +186,9 @@ func (tx *Transaction) changeUser(at *stageState, done performed) {
 		}
 		return step.Role != Identifies || before.step.Role != NoCredential
 	})
+	mayBeSilent := tx.request.SID != "" && tx.base != nil && done.outcome.Upstream != nil
 	tx.startOver(event.OtherUser)
-	if standsAlone {
+	if standsAlone && !mayBeSilent {
 		done.again = false
 		tx.setDone([]performed{done})
 	}

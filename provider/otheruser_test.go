@@ -10,6 +10,7 @@ import (
 	"github.com/lanyard/lanyard/internal/testsupport/webtest"
 	"github.com/lanyard/lanyard/provider"
 	"github.com/lanyard/lanyard/session/claim"
+	"github.com/lanyard/lanyard/session/event"
 )
 
 // In these flows a step names nobody, and so counts for whoever another step names.
@@ -92,4 +93,43 @@ func TestANewPasswordIsNotForgotten(t *testing.T) {
 	live, err := w.Live(t.Context(), thief.SID)
 	require.NoError(t, err)
 	assert.False(t, live)
+}
+
+func TestWhatFindsTheUserRunsAgainAfterAPageWithClaims(t *testing.T) {
+	missing := func(c claim.Set) bool { return c["sub"].IsEmpty() }
+	picker := provider.Step{ID: "lookup", Provider: provider.Default("directory", "sub")}
+	for name, steps := range map[string][]provider.Step{
+		"a declared page":   {withRole(provider.NoCredential, always("form")), lookUp()},
+		"a group":           {always("form"), {When: missing, Sequence: []provider.Step{lookUp()}}},
+		"a declared picker": {always("form"), withRole(provider.NoCredential, picker)},
+		"a picker":          {always("form"), picker},
+	} {
+		t.Run(name, func(t *testing.T) {
+			w, b := webtest.NewWorld(t, false), webtest.NewBrowser(t)
+			f := flow(t, w, steps...)
+			shop(t, b, f).steps("form", by("pwd", withEmail("ann@example.com")), "ann").done()
+			shop(t, b, f).do("form", by("pwd", withEmail("bob@example.com"))).shows("lookup")
+		})
+	}
+}
+
+func TestAPageBeforeASkippedPasswordGetsAdvice(t *testing.T) {
+	w, b := webtest.NewWorld(t, false), webtest.NewBrowser(t)
+	f := flow(t, w, always("form"), password())
+	shop(t, b, f).do("form", withEmail("ann@example.com")).password("ann").done()
+	assert.Zero(t, w.Count(event.Advice, ""))
+	shop(t, b, f).do("form", withEmail("ann@example.com")).done()
+	assert.Equal(t, 1, w.Count(event.Advice, ""))
+}
+
+func TestASilentUpstreamDoesNotReplaceTheSessionThatTheAppNamed(t *testing.T) {
+	inBothModes(t, func(t *testing.T, w *world, b *browser) {
+		f := flow(t, w, social("work"))
+		sid := shop(t, b, f).do("work", via("work", "ann", as("ann"))).done().SID
+		silent := via("work", "bob", as("bob"))
+		silent.AuthTime = w.Now().Add(-10 * time.Minute)
+		tab := open(t, b, f, provider.Request{App: "shop", SID: sid})
+		tab.do("work", silent).shows("work").do("work", silent).shows("work")
+		require.ErrorIs(t, tab.do("work", silent).err, provider.ErrTooOld)
+	})
 }

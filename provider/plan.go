@@ -48,9 +48,10 @@ type plan struct {
 	bag claim.Set
 	// own holds what steps and skips have added.
 	own claim.Set
-	// lookUpAgain says that the steps so far may concern another user than the session's.
-	lookUpAgain bool
-	passed      []stageState
+	// pointer is a step so far whose claims may be those of another user than the
+	// session's, or nil. The steps that find the user from such claims must run again.
+	pointer *passedStep
+	passed  []stageState
 	// notNeeded lists the stages and groups whose condition did not hold.
 	notNeeded []*node
 	// emptyChoices lists the choices among them that had no option left.
@@ -136,11 +137,32 @@ func (p *plan) needs(stage *node) bool {
 	if stage.When == nil || stage.When(p.bag) {
 		return true
 	}
-	return p.lookUpAgain && p.looksUp(stage) && stage.When(p.claimsOfPassedStages())
+	return p.pointer != nil && p.looksUp(stage) && stage.When(p.claimsOfPassedStages())
 }
 
-func (p *plan) looksUp(step *node) bool {
-	return step.Unattended && step.declares(p.flow.config.SubjectClaim)
+// looksUp reports whether a stage has a step that may find the user from the pointer's claims. A
+// page without a Role may be the password, so it counts only after a credential.
+func (p *plan) looksUp(stage *node) bool {
+	if stage.ID == "" {
+		return slices.ContainsFunc(stage.sequence, p.looksUp) || slices.ContainsFunc(stage.options, p.looksUp)
+	}
+	findsUser := stage.Unattended || stage.Role == NoCredential || (stage.Role == undeclared && p.pointer.checkedCredential())
+	return findsUser && stage.declares(p.flow.config.SubjectClaim)
+}
+
+// mustLookUpAgain reports whether a step's proof may lead to another user than the pointer's.
+func (p *plan) mustLookUpAgain(step *node, proof *proof) bool {
+	switch {
+	case p.pointer == nil:
+		return false
+	case step.Unattended:
+		return p.looksUp(step) || len(proof.Claims) > 0
+	}
+	return p.looksUp(step) && p.namesUser(proof)
+}
+
+func (p *plan) namesUser(proof *proof) bool {
+	return !proof.Claims[p.flow.config.SubjectClaim].IsEmpty()
 }
 
 // claimsOfPassedStages returns the bag without the proofs that no stage has used so far.
@@ -199,7 +221,9 @@ func (p *plan) metByStep(at *stageState) bool {
 		at.step = at.options[j]
 		at.ran = done
 		p.add(done.outcome.Claims)
-		p.lookUpAgain = p.lookUpAgain || p.flow.passed(done).mayPointElsewhere()
+		if step := p.flow.passed(done); step.mayPointElsewhere() && (p.pointer == nil || step.checkedCredential()) {
+			p.pointer = &step
+		}
 		at.proof = p.proofOf(at.step)
 		if at.proof != nil {
 			at.passes = at.proof.passesFor(at.step)
@@ -266,9 +290,8 @@ func (p *plan) outdated(step *node, passes []record.Pass) bool {
 func (p *plan) skips(at *stageState, step *node) bool {
 	at.proof = p.proofOf(step)
 	at.passes = at.proof.passesFor(step)
-	leadsToUser := p.looksUp(step) || (step.Unattended && len(at.proof.Claims) > 0)
 	switch {
-	case len(at.passes) == 0, p.outdated(step, at.passes), leadsToUser && p.lookUpAgain:
+	case len(at.passes) == 0, p.outdated(step, at.passes), p.mustLookUpAgain(step, at.proof):
 		return false
 	case step.PerApp && (p.request.Consent || !at.proof.grants(strings.Fields(p.request.Scope))):
 		return false

@@ -108,7 +108,7 @@ func (tx *Transaction) sidOf(s *session.Session, app session.App) string {
 }
 
 // untrackedSID is the sid of an app that the session does not record. It finds no session,
-// but the app can name this one by it.
+// but the app can name this one by it, also after a password reset.
 func untrackedSID(s *session.Session, app string) string {
 	sum := sha256.Sum256([]byte("sid " + s.ID() + " " + app))
 	return base64.RawURLEncoding.EncodeToString(sum[:16])
@@ -134,9 +134,7 @@ func (at *stageState) methods() (methods []string) {
 		return at.ran.outcome.Methods
 	}
 	for _, pass := range at.passes {
-		if pass.Step == at.step.ID || at.step.takesMethodsOfStandIn() {
-			methods = withMethods(methods, pass.Methods)
-		}
+		methods = withMethods(methods, pass.Methods)
 	}
 	return methods
 }

@@ -78,7 +78,8 @@ func (s passedStep) isOf(user string, upstreams []session.Upstream) bool {
 // mayPointElsewhere reports whether the step's claims may be those of a user whom it has
 // left to a later look-up to name. That look-up must then run.
 func (s passedStep) mayPointElsewhere() bool {
-	return s.Role == undeclared && s.named == "" && len(s.outcome.Claims) > 0 && !s.identifies()
+	mayAskWho := s.Role == undeclared || (s.Role == NoCredential && !s.Unattended)
+	return mayAskWho && s.named == "" && len(s.outcome.Claims) > 0 && !s.identifies()
 }
 
 // mayLeadToUser reports whether the step names the user, or gives a look-up something to go by.
@@ -126,9 +127,6 @@ func (s *Step) mayAskForCredential() bool {
 func (s *Step) acceptsStandIn(role Role) bool {
 	return role != NoCredential || s.Role == NoCredential || s.Role == undeclared
 }
-
-// takesMethodsOfStandIn is false for a step that checks no credential, whichever one it was skipped for.
-func (s *Step) takesMethodsOfStandIn() bool { return s.Role != NoCredential }
 
 // mayIdentify reports whether the step's form may say who the user is.
 func (s *Step) mayIdentify(withoutSession bool) bool {

@@ -26,6 +26,8 @@ type Transaction struct {
 	progress
 	// slot is nil until the transaction has had to wait for the user.
 	slot *cookie.Raw
+	// turn spreads the tabs that start together over the slots.
+	turn int
 	// resumed is the progress that the request's cookie held, if any.
 	resumed      *progress
 	cookieDigest [8]byte
@@ -183,7 +185,7 @@ func (tx *Transaction) setDone(done []performed) {
 // lacksItsSession reports whether the request names a session, and would complete under
 // another without the user's having been asked.
 func (tx *Transaction) lacksItsSession() bool {
-	return tx.request.SID != "" && tx.plan.next == nil && tx.base == nil && len(tx.shown) == 0
+	return tx.leftItsSession() && tx.plan.next == nil && len(tx.shown) == 0
 }
 
 // pause keeps the transaction in its cookie, if it is there already or must wait
@@ -212,7 +214,10 @@ func (tx *Transaction) pause(w http.ResponseWriter) error {
 		return tx.slot.Write(w, tx.r, tx.encode(), 0)
 	}
 	// The slots that a new transaction may take depend on its size, which has grown with each call.
-	slot, err := tx.flow.cookies.add(w, tx.r, &tx.progress, tx.flow.now(), tx.flow.core.Turn(tx.r))
+	if tx.slot == nil {
+		tx.turn = tx.flow.core.Turn(tx.r)
+	}
+	slot, err := tx.flow.cookies.add(w, tx.r, &tx.progress, tx.flow.now(), tx.turn)
 	if err != nil {
 		return err
 	}

@@ -128,6 +128,7 @@ func TestParallelVisitsKeepToTheBudget(t *testing.T) {
 		maps.Copy(all.Cookies, b.Cookies)
 	}
 	assert.Less(t, len(all.Header()), 6000)
+	assert.Greater(t, len(all.Header()), 4000, "the tabs spread over all slots that the budget has")
 }
 
 func TestALongRequestIsRefusedAfterAnUnattendedStep(t *testing.T) {

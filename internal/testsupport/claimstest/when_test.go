@@ -42,7 +42,7 @@ func (w *world) checkWhen(tb *tab, got *reply, e evidence) {
 // isTooOld reports whether a real sign-in at that time would fail the app or the policy.
 func (w *world) isTooOld(tb *tab, at time.Time) bool {
 	age := tb.began.Sub(at) - upstreamSkew
-	return (tb.prompt == "login" && age > 0) || (tb.maxAge != nil && age > *tb.maxAge) || w.now.Sub(at) > lifetime
+	return ((tb.prompt == "login" || tb.sid != "") && age > 0) || (tb.maxAge != nil && age > *tb.maxAge) || w.now.Sub(at) > lifetime
 }
 
 func (w *world) isYoung(d deed, maxAge time.Duration) bool {
