@@ -30,15 +30,8 @@ func (tx *Transaction) advise() {
 // adviseOnSkippedPage names a page without a Role that stands before the page which names the
 // user. If the first one checks a password, its user may be another than the session's.
 func (tx *Transaction) adviseOnSkippedPage() {
-	first := tx.plan.pointer
-	if first == nil || first.Role != undeclared || first.Unattended {
-		return
-	}
-	for _, at := range tx.plan.passed {
-		if at.reused && at.step.place > first.node.place && at.step.Role == undeclared && tx.plan.namesUser(at.proof) {
-			tx.advice(fmt.Errorf("step %q was credited to the user of the skipped step %q: give both a Role", first.ID, at.step.ID))
-			return
-		}
+	if d := tx.plan.doubt; d.page != nil && d.passedOver != nil {
+		tx.advice(fmt.Errorf("step %q was credited to the user of the skipped step %q: give both a Role", d.page.ID, d.passedOver.ID))
 	}
 }
 

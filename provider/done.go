@@ -23,11 +23,13 @@ var errConfirmsNobody = errors.New("its Role is Confirms, and no earlier step ha
 // that it took from the session, and the steps that were skipped become due.
 //
 // Its errors are [ErrOutOfTurn], [ErrWrongUser], [ErrInteractionNeeded], [ErrNoOption],
-// [cookie.ErrTooLarge] and [session.ErrStore]. After an error the transaction is as it
+// [cookie.ErrTooLarge], [session.ErrStore], and a [*DeadEndError] for a reset that has been
+// revoked. After an error the transaction is as it
 // was. With a store, outcomes that are too large for a cookie wait there, up to 256 KiB.
 func (tx *Transaction) Done(w http.ResponseWriter, id string, outcome Outcome) error {
 	return tx.update(w, func(tx *Transaction) error {
 		visit := tx.note(id, openVisit)
+		wasReset := tx.resetOf != ""
 		if err := tx.advance(id, outcome); err != nil {
 			return fmt.Errorf("step %q: %w", id, err)
 		}
@@ -35,7 +37,10 @@ func (tx *Transaction) Done(w http.ResponseWriter, id string, outcome Outcome) e
 		tx.replan()
 		tx.noteReset()
 		tx.expireSteps()
-		return tx.refuseOldAuthTimes()
+		if err := tx.refuseOldAuthTimes(); err != nil || wasReset {
+			return err
+		}
+		return tx.revokeAfterNewPassword()
 	})
 }
 
@@ -129,7 +134,7 @@ func (tx *Transaction) advance(id string, outcome Outcome) error {
 		return err
 	}
 	step, user := tx.flow.passed(&done), tx.Subject()
-	sameUser := step.isOf(user, tx.upstreams())
+	sameUser := step.isOf(user, tx.upstreams()) && !tx.plan.foundNobody(step)
 	done.again = slices.ContainsFunc(tx.done, at.stage.has)
 	switch {
 	case step.named != "" && !tx.admits(step.named):
@@ -158,11 +163,24 @@ func (n *node) has(d performed) bool {
 func (tx *Transaction) outdatedBy(stage *node, done performed) func(performed) bool {
 	// While nobody is named, this step may decide who is. What was done for the user before
 	// must not pass to them. In a repeat, the first request has seen to that.
-	mayName := tx.repeats == nil && tx.Subject() == "" && tx.flow.passed(&done).mayLeadToUser()
+	step := tx.flow.passed(&done)
+	mayName := tx.Subject() == "" && step.mayLeadToUser()
+	mayRename := done.again && step.mayPointElsewhere() && tx.isFirstNamedAfter(stage)
+	outdatesAll := tx.repeats == nil && (mayName || mayRename)
 	return func(old performed) bool {
 		builtOnIt := done.again && tx.flow.nodes[old.place].Unattended
-		return stage.has(old) || (old.place > done.place && (mayName || builtOnIt))
+		return stage.has(old) || (old.place > done.place && (outdatesAll || builtOnIt))
 	}
+}
+
+func (tx *Transaction) isFirstNamedAfter(stage *node) bool {
+	var naming []int
+	for i := range tx.done {
+		if step := tx.flow.passed(&tx.done[i]); step.named != "" {
+			naming = append(naming, step.node.place)
+		}
+	}
+	return len(naming) > 0 && slices.Min(naming) > stage.place
 }
 
 // outOfTurn tells a form that came twice from one in which somebody else answered.
@@ -186,7 +204,8 @@ func (tx *Transaction) changeUser(at *stageState, done performed) {
 		}
 		return step.Role != Identifies || before.step.Role != NoCredential
 	})
-	mayBeSilent := tx.request.SID != "" && tx.base != nil && done.outcome.Upstream != nil
+	isUpstream := done.outcome.Upstream != nil || tx.note(step.ID, openVisit) != ""
+	mayBeSilent := isUpstream && tx.request.SID != "" && tx.base != nil
 	tx.startOver(event.OtherUser)
 	if standsAlone && !mayBeSilent {
 		done.again = false

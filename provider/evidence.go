@@ -11,7 +11,6 @@ import (
 	"github.com/lanyard/lanyard/internal/bridge"
 	"github.com/lanyard/lanyard/internal/lifecycle"
 	"github.com/lanyard/lanyard/internal/record"
-	"github.com/lanyard/lanyard/kmsi"
 	"github.com/lanyard/lanyard/session"
 	"github.com/lanyard/lanyard/session/claim"
 )
@@ -58,21 +57,6 @@ func earlier(a, b time.Time) time.Time {
 		return b
 	}
 	return a
-}
-
-// resets reports whether the user is to have chosen a new password.
-func (tx *Transaction) resets() bool {
-	return tx.resetOf != "" || slices.ContainsFunc(tx.plan.ran(), func(s passedStep) bool {
-		return s.ResetsPassword || tx.flow.config.Policy.Purpose == kmsi.PasswordReset
-	})
-}
-
-// noteReset remembers a new password, which going back to an earlier step does not undo.
-func (tx *Transaction) noteReset() {
-	hasRun := slices.ContainsFunc(tx.plan.ran(), func(s passedStep) bool { return s.ResetsPassword })
-	if hasRun && tx.signIn().Reset {
-		tx.resetOf = tx.Subject()
-	}
 }
 
 // granted returns the request's scopes without those that the user has declined in it.

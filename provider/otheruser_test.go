@@ -9,6 +9,7 @@ import (
 
 	"github.com/lanyard/lanyard/internal/testsupport/webtest"
 	"github.com/lanyard/lanyard/provider"
+	"github.com/lanyard/lanyard/session"
 	"github.com/lanyard/lanyard/session/claim"
 	"github.com/lanyard/lanyard/session/event"
 )
@@ -132,4 +133,49 @@ func TestASilentUpstreamDoesNotReplaceTheSessionThatTheAppNamed(t *testing.T) {
 		tab.do("work", silent).shows("work").do("work", silent).shows("work")
 		require.ErrorIs(t, tab.do("work", silent).err, provider.ErrTooOld)
 	})
+}
+
+func TestALookUpThatFindsNobodyLeavesTheSession(t *testing.T) {
+	inBothModes(t, func(t *testing.T, w *world, b *browser) {
+		f := flow(t, w, withRole(provider.NoCredential, always("form")), lookUp(), withRole(provider.Identifies, password()))
+		shop(t, b, f).steps("form", withEmail("ann@example.com"), "ann").password("ann").done()
+		tab := shop(t, b, f).do("form", withEmail("bob@example.com")).do("lookup", provider.Outcome{}).shows("form")
+		tab.do("form", withEmail("bob@example.com")).do("lookup", provider.Outcome{}).shows("password")
+	})
+}
+
+func TestAStepUpWithClaimsBringsNoPageBack(t *testing.T) {
+	inBothModes(t, func(t *testing.T, w *world, b *browser) {
+		terms := provider.Step{ID: "terms", Provider: provider.Default("terms", "email", "sub")}
+		terms.When = func(c claim.Set) bool { return c["email"].IsEmpty() }
+		f := flow(t, w, password(), always("code"), terms)
+		code := by("otp", provider.Outcome{Claims: claim.Set{"phone": claim.String("555")}})
+		accepted := withEmail("ann@example.com")
+		accepted.Claims["sub"] = claim.String("ann")
+		shop(t, b, f).password("ann").do("code", code).do("terms", accepted).done()
+		shop(t, b, f).do("code", code).done()
+	})
+}
+
+func TestAPickedAccountDoesNotOutlastItsPassword(t *testing.T) {
+	inBothModes(t, func(t *testing.T, w *world, b *browser) {
+		f := flow(t, w, provider.Step{ID: "form", MaxAge: time.Minute}, provider.Step{ID: "lookup"}, mfa())
+		tab := shop(t, b, f).steps("form", withEmail("ann@example.com"), "ann")
+		w.Advance(2 * time.Minute)
+		tab.mfa().shows("form").do("form", withEmail("bob@example.com")).shows("lookup")
+	})
+}
+
+func TestANewPasswordEndsOtherSessionsAtOnce(t *testing.T) {
+	w, b := webtest.NewWorld(t, false), webtest.NewBrowser(t)
+	forgot := provider.Step{ID: "forgot", Role: provider.Identifies, ResetsPassword: true}
+	thief := shop(t, webtest.NewBrowser(t), flow(t, w, password())).password("ann").done()
+	own := shop(t, b, flow(t, w, password())).password("ann").done()
+	w.Advance(time.Second)
+	tab := shop(t, b, flow(t, w, forgot, mfa())).do("forgot", as("ann")).shows("mfa")
+	_, err := w.LookupSID(t.Context(), thief.SID)
+	require.ErrorIs(t, err, session.ErrEnded)
+
+	w.Advance(time.Second)
+	assert.Equal(t, own.Session.ID(), tab.mfa().done().Session.ID())
 }

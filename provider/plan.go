@@ -47,11 +47,9 @@ type plan struct {
 	// bag is the claim bag: the claims of the proofs that stand, overridden by own.
 	bag claim.Set
 	// own holds what steps and skips have added.
-	own claim.Set
-	// pointer is a step so far whose claims may be those of another user than the
-	// session's, or nil. The steps that find the user from such claims must run again.
-	pointer *passedStep
-	passed  []stageState
+	own    claim.Set
+	doubt  doubt
+	passed []stageState
 	// notNeeded lists the stages and groups whose condition did not hold.
 	notNeeded []*node
 	// emptyChoices lists the choices among them that had no option left.
@@ -117,7 +115,7 @@ func (p *plan) judge(proof *proof, reused bool) {
 // walk reports whether the flow goes on after stages.
 func (p *plan) walk(stages []*node) bool {
 	for _, stage := range stages {
-		if !p.needs(stage) {
+		if !p.holds(stage.When) {
 			p.notNeeded = append(p.notNeeded, stage)
 			if len(stage.options) > 0 {
 				p.passed = append(p.passed, stageState{stage: stage})
@@ -131,52 +129,6 @@ func (p *plan) walk(stages []*node) bool {
 	return true
 }
 
-// needs reports whether a stage's condition holds. A look-up that is left out because the
-// session names the user is needed all the same, if a step may have pointed to another.
-func (p *plan) needs(stage *node) bool {
-	if stage.When == nil || stage.When(p.bag) {
-		return true
-	}
-	return p.pointer != nil && p.looksUp(stage) && stage.When(p.claimsOfPassedStages())
-}
-
-// looksUp reports whether a stage has a step that may find the user from the pointer's claims. A
-// page without a Role may be the password, so it counts only after a credential.
-func (p *plan) looksUp(stage *node) bool {
-	if stage.ID == "" {
-		return slices.ContainsFunc(stage.sequence, p.looksUp) || slices.ContainsFunc(stage.options, p.looksUp)
-	}
-	findsUser := stage.Unattended || stage.Role == NoCredential || (stage.Role == undeclared && p.pointer.checkedCredential())
-	return findsUser && stage.declares(p.flow.config.SubjectClaim)
-}
-
-// mustLookUpAgain reports whether a step's proof may lead to another user than the pointer's.
-func (p *plan) mustLookUpAgain(step *node, proof *proof) bool {
-	switch {
-	case p.pointer == nil:
-		return false
-	case step.Unattended:
-		return p.looksUp(step) || len(proof.Claims) > 0
-	}
-	return p.looksUp(step) && p.namesUser(proof)
-}
-
-func (p *plan) namesUser(proof *proof) bool {
-	return !proof.Claims[p.flow.config.SubjectClaim].IsEmpty()
-}
-
-// claimsOfPassedStages returns the bag without the proofs that no stage has used so far.
-func (p *plan) claimsOfPassedStages() claim.Set {
-	claims := claim.Set{}
-	for _, proof := range p.proofs {
-		if proof.reused {
-			maps.Copy(claims, proof.Claims)
-		}
-	}
-	maps.Copy(claims, p.own)
-	return claims
-}
-
 // meet reports whether the flow goes on after the options of one stage.
 func (p *plan) meet(stage *node) bool {
 	if len(stage.options) == 0 {
@@ -184,7 +136,7 @@ func (p *plan) meet(stage *node) bool {
 	}
 	at := stageState{stage: stage}
 	for _, option := range stage.options {
-		if option == stage || option.When == nil || option.When(p.bag) {
+		if option == stage || p.holds(option.When) {
 			at.options = append(at.options, option)
 		}
 	}
@@ -221,9 +173,7 @@ func (p *plan) metByStep(at *stageState) bool {
 		at.step = at.options[j]
 		at.ran = done
 		p.add(done.outcome.Claims)
-		if step := p.flow.passed(done); step.mayPointElsewhere() && (p.pointer == nil || step.checkedCredential()) {
-			p.pointer = &step
-		}
+		p.doubt.afterStep(p.flow.passed(done))
 		at.proof = p.proofOf(at.step)
 		if at.proof != nil {
 			at.passes = at.proof.passesFor(at.step)
@@ -304,6 +254,7 @@ func (p *plan) skips(at *stageState, step *node) bool {
 		at.reused = true
 		p.judge(at.proof, true)
 		p.add(outputs)
+		p.afterProof(at)
 	}
 	return skip
 }

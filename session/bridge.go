@@ -71,6 +71,14 @@ func (b forProvider) Made(r *http.Request, in lifecycle.SignIn) (*Session, error
 	return b.g.m.heldSession(b.g.life.Made(r.Context(), b.g.cookieOf(nil, r), in))
 }
 
+func (b forProvider) RevokeOthers(r *http.Request, base *Session, in lifecycle.SignIn) error {
+	var reused *lifecycle.Held
+	if base != nil {
+		reused = &base.held
+	}
+	return b.g.life.RevokeOthers(r.Context(), b.g.m.browser(nil, r), b.g.cookieOf(nil, r), reused, in)
+}
+
 func (b forProvider) TooOld(ctx context.Context, in lifecycle.SignIn, isReal bool) (bool, error) {
 	return b.g.life.TooOld(ctx, in, isReal)
 }

@@ -60,7 +60,8 @@ type Guard[S, P, A any] interface {
 	Commit(w http.ResponseWriter, r *http.Request, base S, in lifecycle.SignIn, proofs []Proof[P], app A) (S, []S, error)
 	// Proofs returns those of a session that serve the app, oldest first.
 	Proofs(s S, app string) []Proof[P]
-	// Made and TooOld are those of lifecycle.Guard.
+	// These are the methods of lifecycle.Guard.
+	RevokeOthers(r *http.Request, base S, in lifecycle.SignIn) error
 	Made(r *http.Request, in lifecycle.SignIn) (S, error)
 	TooOld(ctx context.Context, in lifecycle.SignIn, isReal bool) (bool, error)
 }

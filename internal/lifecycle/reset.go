@@ -19,14 +19,8 @@ import (
 func (s *signIn) reset(ctx context.Context, base *Held) (Held, error) {
 	ctx, cancel := keeper.WithoutCancel(ctx)
 	defer cancel()
-	if err := s.checkProofs(ctx, &s.SignIn, s.at); err != nil {
-		return Held{}, err
-	}
-	own, err := s.ownSession(ctx, base)
+	own, err := s.beginReset(ctx, base)
 	if err != nil {
-		return Held{}, err
-	}
-	if err := s.revokeOthers(ctx, own); err != nil {
 		return Held{}, err
 	}
 
@@ -48,6 +42,35 @@ func (s *signIn) reset(ctx context.Context, base *Held) (Held, error) {
 		return Held{}, errEnd
 	}
 	return h, err
+}
+
+// RevokeOthers does the first part of a reset ahead of its sign-in. Without a store there are
+// no other browsers to reach.
+func (g *Guard) RevokeOthers(ctx context.Context, b Browser, c Cookie, base *Held, in SignIn) error {
+	if !g.Keeper.HasStore() {
+		return nil
+	}
+	ctx, cancel := keeper.WithoutCancel(ctx)
+	defer cancel()
+	at, err := g.Moment(ctx)
+	if err != nil {
+		return err
+	}
+	s := &signIn{Guard: g, SignIn: in, browser: b, cookie: c, at: at}
+	_, err = s.beginReset(ctx, base)
+	return err
+}
+
+// beginReset ends all of the user's sessions but the one that it returns.
+func (s *signIn) beginReset(ctx context.Context, base *Held) (own *record.Session, err error) {
+	if err := s.checkProofs(ctx, &s.SignIn, s.at); err != nil {
+		return nil, err
+	}
+	own, err = s.ownSession(ctx, base)
+	if err != nil {
+		return nil, err
+	}
+	return own, s.revokeOthers(ctx, own)
 }
 
 // ownSession returns the session that the sign-in will go on with, or nil.

@@ -89,7 +89,7 @@ func (w *world) after(tb *tab, got *reply, e evidence) *signIn {
 			clear(next.amr)
 		}
 	}
-	if !metAChoiceTwice(tb.flow, next.deeds) {
+	if !metAChoiceTwice(tb.flow, next.deeds) && !hasStandIn(tb.flow, next.deeds) {
 		next.amr[tb.flow] = a.AMR
 	}
 	if !slices.Contains(w.sids, a.SID) {
@@ -103,5 +103,16 @@ func metAChoiceTwice(f *flow, deeds []deed) bool {
 	return slices.ContainsFunc(deeds, func(one deed) bool {
 		s := f.stageOf(one.id)
 		return s != nil && slices.ContainsFunc(deeds, func(d deed) bool { return d.step != one.step && s.has(d.step) })
+	})
+}
+
+// hasStandIn reports whether another flow's step may meet a stage that this flow has passed over.
+// Then amr may list that step's method.
+func hasStandIn(f *flow, deeds []deed) bool {
+	return slices.ContainsFunc(deeds, func(d deed) bool {
+		standsIn := func(s *stage) bool {
+			return s.byEnrolment && slices.ContainsFunc(s.options, func(o option) bool { return d.standsInFor(o.step) })
+		}
+		return f.stageOf(d.id) == nil && slices.ContainsFunc(f.stages, standsIn)
 	})
 }

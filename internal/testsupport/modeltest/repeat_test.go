@@ -150,7 +150,9 @@ func (m *machine) repeat(x *exchange, tx *provider.Transaction, g *progress, t *
 		if x.checking != nil {
 			x.checking()
 		}
-		answered = m.perform(x, tx, g, s)
+		var stopped error
+		answered, stopped = m.perform(x, tx, g, s)
+		require.NoError(m.t, stopped)
 	}
 	x.progress = answered
 	needs := m.conditions(x, g, t)

@@ -1,6 +1,7 @@
 package modeltest
 
 import (
+	"maps"
 	"slices"
 
 	"github.com/lanyard/lanyard/kmsi"
@@ -18,6 +19,11 @@ func (g *progress) choosesPassword() bool {
 
 // resets reports whether finishing g is a password reset. That takes a credential too.
 func (g *progress) resets() bool { return g.choosesPassword() && g.checksCredential() }
+
+// hasNewPassword reports whether g is a reset by one of its steps, which takes effect at once.
+func (g *progress) hasNewPassword() bool {
+	return g.checksCredential() && slices.ContainsFunc(slices.Collect(maps.Keys(g.deeds)), resetsPassword)
+}
 
 func (g *progress) checksCredential() bool {
 	for _, d := range g.deeds {

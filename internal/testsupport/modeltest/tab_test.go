@@ -32,6 +32,7 @@ type progress struct {
 	deeds    map[string]deed // by step
 	named    string          // the user that a step has named
 	switched bool            // from the session's user to another
+	resetOf  string          // the user who has chosen a new password
 }
 
 // A deed is a step that the host has checked, for one user.
@@ -249,7 +250,10 @@ func (m *machine) resume(x *exchange, tb *tab) bool {
 		if x.checking != nil {
 			x.checking()
 		}
-		g = m.perform(x, tx, g, s)
+		var stopped error
+		if g, stopped = m.perform(x, tx, g, s); stopped != nil {
+			return !m.notCompleted(x, g, t, g.resetOf, stopped)
+		}
 	}
 	return m.proceed(x, tx, g, t)
 }
@@ -294,8 +298,9 @@ func (m *machine) due(x *exchange, tx *provider.Transaction, g *progress, t *sho
 	return stage{}, false
 }
 
-// perform does one step of s, mostly as the user that the transaction expects.
-func (m *machine) perform(x *exchange, tx *provider.Transaction, g *progress, s stage) *progress {
+// perform does one step of s, mostly as the user that the transaction expects. It returns
+// an error only if the step was to end the user's other sessions.
+func (m *machine) perform(x *exchange, tx *provider.Transaction, g *progress, s stage) (*progress, error) {
 	step := pick(m.t, "step", s.steps...)
 	if next, _ := tx.Next(); next.OneOf == nil {
 		step = next.ID
@@ -327,17 +332,17 @@ func (m *machine) perform(x *exchange, tx *provider.Transaction, g *progress, s 
 	m.t.Logf("  %s done by %s (named: %v, ticked: %v): %v", step, d.user, names, d.ticked, err)
 
 	wrong := func(user string) bool { return names && user != "" && user != d.user }
-	if wrong(g.request.Subject) || wrong(g.named) && err != nil {
+	if wrong(g.request.Subject) || wrong(g.resetOf) || wrong(g.named) && errors.Is(err, provider.ErrWrongUser) {
 		require.ErrorIs(m.t, err, provider.ErrWrongUser)
-		return g
+		return g, nil
 	}
-	require.NoError(m.t, err)
-	after := &progress{tab: g.tab, named: g.named, switched: g.switched, deeds: map[string]deed{}}
+	after := &progress{tab: g.tab, named: g.named, switched: g.switched, resetOf: g.resetOf, deeds: map[string]deed{}}
 	if wrong(expected) {
 		m.reach("a step named another user")
 		after.named, after.switched = "", true
 		if s.id() != g.policy.stages[0].id() {
-			return after // the step followed another user's, so it does not count
+			require.NoError(m.t, err)
+			return after, nil // the step followed another user's, so it does not count
 		}
 	} else {
 		maps.Copy(after.deeds, g.deeds)
@@ -346,7 +351,17 @@ func (m *machine) perform(x *exchange, tx *provider.Transaction, g *progress, s 
 	if names {
 		after.named = d.user
 	}
-	return after
+	if !after.hasNewPassword() {
+		require.NoError(m.t, err)
+		return after, nil
+	}
+	after.resetOf = d.user
+	if _, due := tx.Next(); due && err == nil && g.resetOf == "" && !m.cookieOnly() {
+		m.reach("reset before the last step")
+		m.revoked(d.user, "", maybe)
+		m.cutOff(func(s *sso) bool { return s.user == d.user })
+	}
+	return after, err
 }
 
 func (m *machine) drawUser() string {
