@@ -14,7 +14,10 @@ func (tx *Transaction) advise() {
 			"set Step.Required, or give the choice a When of its own"
 		tx.advice(fmt.Errorf(format, choice.options[0].ID))
 	}
-	tx.adviseOnSkippedPage()
+	if step := tx.plan.uncheckedStep(); step != nil {
+		const format = "step %q named nobody, and was credited to the session's user although no earlier step had named them: give it a Role"
+		tx.advice(fmt.Errorf(format, step.ID))
+	}
 	if !tx.request.Fresh && tx.request.MaxAge == nil {
 		return
 	}
@@ -24,14 +27,6 @@ func (tx *Transaction) advise() {
 				"report Outcome.AuthTime"
 			tx.advice(fmt.Errorf(format, s.ID))
 		}
-	}
-}
-
-// adviseOnSkippedPage names a page without a Role that stands before the page which names the
-// user. If the first one checks a password, its user may be another than the session's.
-func (tx *Transaction) adviseOnSkippedPage() {
-	if d := tx.plan.doubt; d.page != nil && d.passedOver != nil {
-		tx.advice(fmt.Errorf("step %q was credited to the user of the skipped step %q: give both a Role", d.page.ID, d.passedOver.ID))
 	}
 }
 

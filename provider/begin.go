@@ -149,7 +149,7 @@ func (tx *Transaction) takeUp(w http.ResponseWriter) error {
 	expired := tx.plan.next == nil && tx.expireSteps()
 	// The cookie must know of the page that the host shows now, and of whom it is for.
 	newPage := tx.plan.needsUser() && !slices.Contains(tx.shown, tx.plan.next.stage.place)
-	if tx.adopted || newPage || expired || tx.plan.stuck() || tx.lacksItsSession() {
+	if tx.adopted || newPage || expired || tx.plan.stuck() || tx.plan.foundNobody() || tx.lacksItsSession() {
 		err = tx.pause(w)
 	}
 	if errors.Is(err, ErrNoOption) || errors.Is(err, ErrInteractionNeeded) {

@@ -20,7 +20,10 @@ const (
 	maxFailed = 8
 )
 
-var errResetUnproved = errors.New("provider: a password reset checked no credential, so it ended no session")
+var (
+	errResetUnproved  = errors.New("provider: a password reset checked no credential, so it ended no session")
+	errResetAbandoned = errors.New("provider: a sign-in was given up after its new password, so not all sessions have ended")
+)
 
 // Complete writes the session and clears the transaction's cookies. Issue the
 // app's token or assertion from the Result.
@@ -54,7 +57,7 @@ func (tx *Transaction) Complete(w http.ResponseWriter) (*Result, error) {
 	if err != nil {
 		return nil, err
 	}
-	tx.Abandon(w)
+	tx.finish(w)
 	tx.advise()
 	if tx.resets() && !c.in.Reset {
 		tx.refuse(event.Event{Reason: event.StepNeeded, Session: tx.reusedID, Err: errResetUnproved})
@@ -67,6 +70,13 @@ func (tx *Transaction) Complete(w http.ResponseWriter) (*Result, error) {
 // Abandon clears the transaction's cookies, for when the host answers the app
 // with an error. A transaction that is simply left expires by itself.
 func (tx *Transaction) Abandon(w http.ResponseWriter) {
+	if tx.resetOf != "" && !tx.finished {
+		tx.refuse(event.Event{Reason: event.StepNeeded, Session: tx.reusedID, Err: errResetAbandoned})
+	}
+	tx.finish(w)
+}
+
+func (tx *Transaction) finish(w http.ResponseWriter) {
 	tx.finished = true
 	if tx.slot != nil {
 		tx.flow.cookies.remove(w, tx.r, tx.slot)

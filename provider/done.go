@@ -29,7 +29,6 @@ var errConfirmsNobody = errors.New("its Role is Confirms, and no earlier step ha
 func (tx *Transaction) Done(w http.ResponseWriter, id string, outcome Outcome) error {
 	return tx.update(w, func(tx *Transaction) error {
 		visit := tx.note(id, openVisit)
-		wasReset := tx.resetOf != ""
 		if err := tx.advance(id, outcome); err != nil {
 			return fmt.Errorf("step %q: %w", id, err)
 		}
@@ -37,7 +36,7 @@ func (tx *Transaction) Done(w http.ResponseWriter, id string, outcome Outcome) e
 		tx.replan()
 		tx.noteReset()
 		tx.expireSteps()
-		if err := tx.refuseOldAuthTimes(); err != nil || wasReset {
+		if err := tx.refuseOldAuthTimes(); err != nil {
 			return err
 		}
 		return tx.revokeAfterNewPassword()
@@ -134,7 +133,7 @@ func (tx *Transaction) advance(id string, outcome Outcome) error {
 		return err
 	}
 	step, user := tx.flow.passed(&done), tx.Subject()
-	sameUser := step.isOf(user, tx.upstreams()) && !tx.plan.foundNobody(step)
+	sameUser := step.isOf(user, tx.upstreams())
 	done.again = slices.ContainsFunc(tx.done, at.stage.has)
 	switch {
 	case step.named != "" && !tx.admits(step.named):

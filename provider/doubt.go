@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/lanyard/lanyard/internal/record"
-	"github.com/lanyard/lanyard/session/claim"
 )
 
 // A step may give claims, such as an e-mail address, and leave it to a later step to find the
@@ -16,83 +15,125 @@ import (
 type doubt struct {
 	// hasClaims says that a step has given such claims.
 	hasClaims bool
-	// settled says that a stage has shown who the user is.
+	// cause is the step that gave them before any stage had shown who the user is. It is nil
+	// once one has, which settled says.
+	cause   *passedStep
 	settled bool
-	// page is the step that gave them, while no stage has.
-	page *passedStep
-	// passedOver is a page that named the user once, and was skipped in spite of page.
-	passedOver *node
-}
-
-func (d *doubt) afterStep(step passedStep) {
-	switch {
-	case step.named != "":
-		d.settle()
-	case step.mayPointElsewhere():
-		d.hasClaims = true
-		if !d.settled && !step.Unattended && (d.page == nil || step.checkedCredential()) {
-			d.page = &step
-		}
-	}
+	// lookingUp says that a stage which finds the user has been entered for its condition's sake,
+	// and nobody that such a step has run and found none.
+	lookingUp, nobody bool
+	// unchecked is a cause without a Role that was left to the session's user.
+	unchecked *passedStep
 }
 
 func (d *doubt) settle() {
-	d.settled = true
-	d.page = nil
+	*d = doubt{hasClaims: d.hasClaims, settled: true, unchecked: d.unchecked}
+}
+
+// giveUp leaves the cause to the session's user.
+func (d *doubt) giveUp() {
+	if d.cause != nil && d.cause.Role == undeclared {
+		d.unchecked = d.cause
+	}
+	d.settle()
+}
+
+// afterStep follows a stage that a step of this transaction has met.
+func (p *plan) afterStep(at *stageState) {
+	d, step := &p.doubt, p.flow.passed(at.ran)
+	switch {
+	case step.named != "":
+		d.settle()
+		return
+	case d.cause != nil && step.Unattended:
+		isLookUp := d.lookingUp || slices.Contains(step.Outputs, p.flow.config.SubjectClaim) || p.namedUser(at)
+		d.nobody = d.nobody || isLookUp
+	}
+	if !step.mayPointElsewhere() {
+		return
+	}
+	d.hasClaims = true
+	if !d.settled && (step.checkedCredential() || (d.cause == nil && !step.Unattended)) {
+		d.cause = &step
+	}
 }
 
 // afterProof follows a stage that the session has met.
 func (p *plan) afterProof(at *stageState) {
-	wasCredential := slices.ContainsFunc(at.passes, func(pass record.Pass) bool { return len(pass.Methods) > 0 })
-	switch page := p.doubt.page; {
-	case page != nil && at.step.Role == undeclared && page.Role == undeclared && p.namesUser(at.proof):
-		p.doubt.passedOver = at.step
-	case page != nil && !p.namesUser(at.proof):
-	case p.namesUser(at.proof), at.step.Role == Identifies, at.step.Role == Confirms, wasCredential:
-		p.doubt.settle()
+	hadMethods := slices.ContainsFunc(at.passes, func(pass record.Pass) bool { return len(pass.Methods) > 0 })
+	wasCredential := hadMethods || at.step.Role == Identifies || at.step.Role == Confirms
+	if !p.doubt.nobody && (p.namedUser(at) || (wasCredential && p.doubt.cause == nil)) {
+		p.doubt.giveUp()
 	}
 }
 
-func (p *plan) namesUser(proof *proof) bool {
-	return proof != nil && !proof.Claims[p.flow.config.SubjectClaim].IsEmpty()
+// namedUser reports whether the stage named the user when it left the session's proof.
+func (p *plan) namedUser(at *stageState) bool {
+	if at.proof == nil {
+		return false
+	}
+	named := slices.ContainsFunc(at.passes, func(pass record.Pass) bool { return pass.Named })
+	return named || !at.proof.Claims[p.flow.config.SubjectClaim].IsEmpty()
 }
 
-// holds reports whether a condition holds. While the user is in doubt, so does one that waits
-// for a step to name them.
-func (p *plan) holds(when func(claim.Set) bool) bool {
-	if when == nil || when(p.bag) {
+// isNeeded reports whether a stage's condition holds. It also counts if it only waits for the
+// user to be named, and the stage must find them anew.
+func (p *plan) isNeeded(stage *node) bool {
+	if stage.When == nil || stage.When(p.bag) {
 		return true
 	}
-	return p.doubt.page != nil && when(p.bagWithoutUser())
+	if p.base == nil || p.doubt.settled || stage.Final || !p.waitsForUser(stage) {
+		return false
+	}
+	first := stage.firstStep()
+	switch {
+	case p.doubt.cause != nil && p.mayRunAgain(first):
+		p.doubt.lookingUp = true
+		return true
+	case !first.Unattended && !p.doubt.nobody:
+		p.doubt.giveUp()
+	}
+	return false
 }
 
-func (p *plan) bagWithoutUser() claim.Set {
+func (p *plan) waitsForUser(stage *node) bool {
 	bag := maps.Clone(p.bag)
 	delete(bag, p.flow.config.SubjectClaim)
-	return bag
+	return stage.When(bag)
+}
+
+func (n *node) firstStep() *node {
+	for _, inner := range slices.Concat(n.sequence, n.options) {
+		if inner != n {
+			return inner.firstStep()
+		}
+	}
+	return n
+}
+
+// mayRunAgain reports whether the doubt is worth running a step for. A page without a Role may
+// be the password, unless a credential came before it.
+func (p *plan) mayRunAgain(step *node) bool {
+	return step.Unattended || step.Role == NoCredential || (step.Role == undeclared && p.doubt.cause.checkedCredential())
 }
 
 // mustLookUpAgain reports whether a step's proof may lead to another user than the claims so far.
-func (p *plan) mustLookUpAgain(step *node, proof *proof) bool {
+func (p *plan) mustLookUpAgain(step *node, at *stageState) bool {
 	if step.Unattended { // It costs the user nothing.
-		return p.doubt.hasClaims && (step.declares(p.flow.config.SubjectClaim) || len(proof.Claims) > 0)
+		return p.doubt.hasClaims && (step.declares(p.flow.config.SubjectClaim) || len(at.proof.Claims) > 0)
 	}
-	page := p.doubt.page
-	if page == nil || !p.namesUser(proof) {
-		return false
-	}
-	// A page without a Role may be the password, unless a credential came before it.
-	return step.Role == NoCredential || (step.Role == undeclared && page.checkedCredential())
+	return p.doubt.cause != nil && p.namedUser(at) && p.mayRunAgain(step)
 }
 
-// foundNobody reports whether step is the one that names the user, and has found none for the
-// claims in doubt.
-func (p *plan) foundNobody(step passedStep) bool {
-	if p.base == nil || p.doubt.page == nil || step.named != "" || step.checkedCredential() {
-		return false
+// foundNobody reports whether all the look-ups have run, and none has found the user in doubt.
+func (p *plan) foundNobody() bool {
+	return p.base != nil && p.doubt.nobody && (p.next == nil || p.needsUser())
+}
+
+// uncheckedStep returns a step without a Role that may have been another user's, or nil.
+func (p *plan) uncheckedStep() *passedStep {
+	if cause := p.doubt.cause; p.base != nil && cause != nil && cause.Role == undeclared {
+		return cause
 	}
-	subject := p.flow.config.SubjectClaim
-	waitedForUser := step.When != nil && !step.When(p.bag)
-	isLookUp := slices.Contains(step.Outputs, subject) || p.namesUser(p.proofOf(step.node))
-	return step.Unattended && (waitedForUser || isLookUp)
+	return p.doubt.unchecked
 }

@@ -130,7 +130,10 @@ func (tx *Transaction) addStep(p *proof, at stageState, kept Record) {
 	}
 	outcome := at.ran.outcome
 	p.Passes = slices.DeleteFunc(p.Passes, func(old record.Pass) bool { return old.Step == at.step.ID })
-	p.Passes = append(p.Passes, record.Pass{Step: at.step.ID, At: at.ran.at, Role: int(at.step.Role), Methods: outcome.Methods})
+	pass := record.Pass{Step: at.step.ID, At: at.ran.at, Role: int(at.step.Role), Methods: outcome.Methods}
+	subject := tx.flow.config.SubjectClaim
+	pass.Named = !outcome.Claims[subject].IsEmpty() && kept.Claims[subject].IsEmpty()
+	p.Passes = append(p.Passes, pass)
 	if at.step.PerApp {
 		p.Scopes = append(without(p.Scopes, tx.declined()), tx.granted()...)
 		slices.Sort(p.Scopes)

@@ -179,3 +179,32 @@ func TestANewPasswordEndsOtherSessionsAtOnce(t *testing.T) {
 	w.Advance(time.Second)
 	assert.Equal(t, own.Session.ID(), tab.mfa().done().Session.ID())
 }
+
+func TestAPageWithClaimsTurnsNoOtherConditionRound(t *testing.T) {
+	isNot := func(user string) func(claim.Set) bool {
+		return func(c claim.Set) bool { return c["sub"].String() != user }
+	}
+	inBothModes(t, func(t *testing.T, w *world, b *browser) {
+		shop(t, b, flow(t, w, password())).password("admin").done()
+		tenant := withEmail("office@example.com")
+		mfaForAdmin := flow(t, w, always("tenant"), provider.Step{Final: true, When: isNot("admin")}, mfa())
+		shop(t, b, mfaForAdmin).do("tenant", tenant).shows("mfa")
+
+		termsForOthers := flow(t, w, always("tenant"), password(), provider.Step{ID: "terms", When: isNot("admin")})
+		shop(t, b, termsForOthers).do("tenant", tenant).done()
+	})
+}
+
+func TestOneOfTwoDirectoriesFindsTheUser(t *testing.T) {
+	inBothModes(t, func(t *testing.T, w *world, b *browser) {
+		staff := provider.Step{ID: "staff", Unattended: true, Outputs: []string{"sub"}}
+		customers := provider.Step{ID: "lookup", Unattended: true}
+		f := flow(t, w, always("form"), staff, customers, password())
+		ask := func(address string) *tab {
+			return shop(t, b, f).do("form", withEmail(address)).do("staff", provider.Outcome{})
+		}
+		ask("ann@example.com").do("lookup", as("ann")).password("ann").done()
+		ask("ann@example.com").do("lookup", as("ann")).done()
+		ask("bob@example.com").do("lookup", provider.Outcome{}).shows("form")
+	})
+}

@@ -115,7 +115,7 @@ func (p *plan) judge(proof *proof, reused bool) {
 // walk reports whether the flow goes on after stages.
 func (p *plan) walk(stages []*node) bool {
 	for _, stage := range stages {
-		if !p.holds(stage.When) {
+		if !p.isNeeded(stage) {
 			p.notNeeded = append(p.notNeeded, stage)
 			if len(stage.options) > 0 {
 				p.passed = append(p.passed, stageState{stage: stage})
@@ -136,7 +136,7 @@ func (p *plan) meet(stage *node) bool {
 	}
 	at := stageState{stage: stage}
 	for _, option := range stage.options {
-		if option == stage || p.holds(option.When) {
+		if option == stage || p.isNeeded(option) {
 			at.options = append(at.options, option)
 		}
 	}
@@ -173,12 +173,12 @@ func (p *plan) metByStep(at *stageState) bool {
 		at.step = at.options[j]
 		at.ran = done
 		p.add(done.outcome.Claims)
-		p.doubt.afterStep(p.flow.passed(done))
 		at.proof = p.proofOf(at.step)
 		if at.proof != nil {
 			at.passes = at.proof.passesFor(at.step)
 			p.judge(at.proof, false)
 		}
+		p.afterStep(at)
 		return true
 	}
 	return false
@@ -241,7 +241,7 @@ func (p *plan) skips(at *stageState, step *node) bool {
 	at.proof = p.proofOf(step)
 	at.passes = at.proof.passesFor(step)
 	switch {
-	case len(at.passes) == 0, p.outdated(step, at.passes), p.mustLookUpAgain(step, at.proof):
+	case len(at.passes) == 0, p.outdated(step, at.passes), p.mustLookUpAgain(step, at):
 		return false
 	case step.PerApp && (p.request.Consent || !at.proof.grants(strings.Fields(p.request.Scope))):
 		return false

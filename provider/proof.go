@@ -29,7 +29,7 @@ func newProof(kept bridge.Proof[session.Proof]) *proof {
 func (p *proof) toKeep() bridge.Proof[session.Proof] {
 	kept := bridge.Proof[session.Proof]{Public: p.Proof, Detail: p.Detail}
 	only := p.Passes[0]
-	plain := only.Step == p.Step && only.At.Equal(p.At) && Role(only.Role) != NoCredential && len(only.Methods) == 0
+	plain := only.Step == p.Step && only.At.Equal(p.At) && Role(only.Role) != NoCredential && len(only.Methods) == 0 && !only.Named
 	if len(p.Passes) == 1 && plain {
 		kept.Passes = nil
 	}

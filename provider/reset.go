@@ -23,12 +23,14 @@ func (tx *Transaction) noteReset() {
 	}
 }
 
-// revokeAfterNewPassword ends the user's other sessions at once if steps are left, since the
+// revokeAfterNewPassword ends the user's other sessions at once if pages are left, since the
 // user may never finish those.
 func (tx *Transaction) revokeAfterNewPassword() error {
-	if tx.resetOf == "" || tx.plan.next == nil || tx.repeats != nil {
+	hasRevoked := tx.revoked || (tx.resumed != nil && tx.resumed.resetOf != "")
+	if tx.resetOf == "" || !tx.plan.needsUser() || hasRevoked || tx.repeats != nil {
 		return nil
 	}
+	tx.revoked = true
 	in := tx.signIn()
 	in.Subject = tx.resetOf
 	in.FirstProof = earlier(in.FirstProof, tx.arrived)

@@ -42,6 +42,8 @@ type Transaction struct {
 	adopted  bool
 	plan     *plan
 	finished bool
+	// revoked says that this request has ended the other sessions of a reset.
+	revoked bool
 }
 
 // Token returns the CSRF token, which every request inside the flow must carry.
@@ -191,6 +193,9 @@ func (tx *Transaction) lacksItsSession() bool {
 // pause keeps the transaction in its cookie, if it is there already or must wait
 // for the user. It fails if the transaction cannot go on.
 func (tx *Transaction) pause(w http.ResponseWriter) error {
+	if tx.plan.foundNobody() {
+		tx.startOver(event.OtherUser)
+	}
 	if tx.plan.stuck() && tx.base != nil {
 		// A step that was skipped may give the claims that the options depend on.
 		tx.startOver(event.StepNeeded)

@@ -15,6 +15,8 @@ type Pass struct {
 	// Role is a provider.Role.
 	Role    int
 	Methods []string
+	// Named says that the step named the user, where the proof's claims do not show that.
+	Named bool
 }
 
 // A Detail is what the session keeps of a proof beside the list of proofs.
@@ -85,13 +87,16 @@ func writePasses(w *wire.Writer, passes []Pass) {
 		w.Time(p.At)
 		w.Int(p.Role)
 		w.Strings(p.Methods)
+		w.Flags(p.Named)
 	}
 }
 
 func readPasses(r *wire.Reader) []Pass {
 	var passes []Pass
 	for range r.Count() {
-		passes = append(passes, Pass{Step: r.String(), At: r.Time(), Role: r.Int(), Methods: r.Strings()})
+		p := Pass{Step: r.String(), At: r.Time(), Role: r.Int(), Methods: r.Strings()}
+		r.Flags(&p.Named)
+		passes = append(passes, p)
 	}
 	return passes
 }
