@@ -2,7 +2,9 @@ package provider
 
 import (
 	"fmt"
+	"slices"
 
+	"github.com/lanyard/lanyard/session"
 	"github.com/lanyard/lanyard/session/event"
 )
 
@@ -14,10 +16,11 @@ func (tx *Transaction) advise() {
 			"set Step.Required, or give the choice a When of its own"
 		tx.advice(fmt.Errorf(format, choice.options[0].ID))
 	}
-	if step := tx.plan.uncheckedStep(); step != nil {
+	if step := tx.plan.doubt.unchecked; step != nil {
 		const format = "step %q named nobody, and was credited to the session's user although no earlier step had named them: give it a Role"
 		tx.advice(fmt.Errorf(format, step.ID))
 	}
+	tx.adviseOnLookUp()
 	if !tx.request.Fresh && tx.request.MaxAge == nil {
 		return
 	}
@@ -27,6 +30,20 @@ func (tx *Transaction) advise() {
 				"report Outcome.AuthTime"
 			tx.advice(fmt.Errorf(format, s.ID))
 		}
+	}
+}
+
+// adviseOnLookUp names a look-up that the next sign-in would not know for one.
+func (tx *Transaction) adviseOnLookUp() {
+	ran := tx.plan.ran()
+	i := slices.IndexFunc(ran, func(s passedStep) bool { return s.named != "" })
+	if i < 0 || tx.flow.config.Policy.Scope == session.Suppressed {
+		return
+	}
+	lookUp, subject := ran[i], tx.flow.config.SubjectClaim
+	followsPage := slices.ContainsFunc(ran[:i], func(s passedStep) bool { return s.mayPointElsewhere() && !s.Unattended })
+	if followsPage && lookUp.Unattended && lookUp.Provider.Name() == "" && !slices.Contains(lookUp.Outputs, subject) {
+		tx.advice(fmt.Errorf("step %q finds the user and keeps no proof: list %q in its Outputs", lookUp.ID, subject))
 	}
 }
 

@@ -42,7 +42,7 @@ func (tx *Transaction) Complete(w http.ResponseWriter) (*Result, error) {
 		return nil, tx.deadEnd(ErrStale)
 	case tx.plan.next != nil:
 		return nil, fmt.Errorf("%w: a step is outstanding", ErrOutOfTurn)
-	case tx.Subject() == "":
+	case tx.user() == "":
 		const format = "provider: flow %q: no step named the user with the claim %q"
 		return nil, fmt.Errorf(format, config.Policy.ID, config.SubjectClaim)
 	}
@@ -101,7 +101,7 @@ func (tx *Transaction) newCommit(w http.ResponseWriter) (*commit, error) {
 	if err != nil {
 		return nil, err
 	}
-	report := Report{Outcome: Outcome{Claims: tx.Claims()}, App: tx.request.App, Subject: tx.Subject()}
+	report := Report{Outcome: Outcome{Claims: tx.Claims()}, App: tx.request.App, Subject: tx.user()}
 	issued, err := tx.flow.config.Issuer.Record(report)
 	if err != nil {
 		return nil, fmt.Errorf("provider: issuer: %w", err)

@@ -132,7 +132,7 @@ func (tx *Transaction) advance(id string, outcome Outcome) error {
 	if err != nil {
 		return err
 	}
-	step, user := tx.flow.passed(&done), tx.Subject()
+	step, user := tx.flow.passed(&done), tx.user()
 	sameUser := step.isOf(user, tx.upstreams())
 	done.again = slices.ContainsFunc(tx.done, at.stage.has)
 	switch {
@@ -163,7 +163,7 @@ func (tx *Transaction) outdatedBy(stage *node, done performed) func(performed) b
 	// While nobody is named, this step may decide who is. What was done for the user before
 	// must not pass to them. In a repeat, the first request has seen to that.
 	step := tx.flow.passed(&done)
-	mayName := tx.Subject() == "" && step.mayLeadToUser()
+	mayName := tx.user() == "" && step.mayLeadToUser()
 	mayRename := done.again && step.mayPointElsewhere() && tx.isFirstNamedAfter(stage)
 	outdatesAll := tx.repeats == nil && (mayName || mayRename)
 	return func(old performed) bool {
@@ -186,7 +186,7 @@ func (tx *Transaction) isFirstNamedAfter(stage *node) bool {
 func (tx *Transaction) outOfTurn(id string, outcome Outcome) error {
 	if at := tx.answered(id); at != nil {
 		step := tx.flow.passed(&performed{place: at.option(id).place, outcome: outcome})
-		if (step.named != "" || outcome.Upstream != nil) && !step.isOf(tx.Subject(), tx.upstreams()) {
+		if (step.named != "" || outcome.Upstream != nil) && !step.isOf(tx.user(), tx.upstreams()) {
 			return fmt.Errorf("%w, %w", ErrOutOfTurn, ErrWrongUser)
 		}
 	}

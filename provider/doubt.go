@@ -1,139 +1,128 @@
 package provider
 
 import (
-	"maps"
 	"slices"
 
 	"github.com/lanyard/lanyard/internal/record"
 )
 
 // A step may give claims, such as an e-mail address, and leave it to a later step to find the
-// user from them. That may be another user than the session's, so the session must not stand in
-// for the later step. This file decides which steps that concerns.
+// user from them. That may be another user than the session's. So from there to the step that
+// found the session's user, the flow runs as at a first sign-in: it sees no subject, and none of
+// the session's claims but those of the steps that it has skipped.
 
 // A doubt is what a walk through the flow knows of that so far.
 type doubt struct {
 	// hasClaims says that a step has given such claims.
 	hasClaims bool
-	// cause is the step that gave them before any stage had shown who the user is. It is nil
-	// once one has, which settled says.
-	cause   *passedStep
-	settled bool
-	// lookingUp says that a stage which finds the user has been entered for its condition's sake,
-	// and nobody that such a step has run and found none.
-	lookingUp, nobody bool
-	// unchecked is a cause without a Role that was left to the session's user.
-	unchecked *passedStep
+	// cause is the step that has put the user in doubt, and finder the one that has to settle it.
+	cause  passedStep
+	finder *node
+	// unchecked is a step without a Role that may have been another user's, and that no step
+	// will settle.
+	unchecked *node
 }
 
-func (d *doubt) settle() {
-	*d = doubt{hasClaims: d.hasClaims, settled: true, unchecked: d.unchecked}
-}
-
-// giveUp leaves the cause to the session's user.
-func (d *doubt) giveUp() {
-	if d.cause != nil && d.cause.Role == undeclared {
-		d.unchecked = d.cause
-	}
-	d.settle()
-}
+func (p *plan) inDoubt() bool { return p.doubt.finder != nil }
 
 // afterStep follows a stage that a step of this transaction has met.
 func (p *plan) afterStep(at *stageState) {
-	d, step := &p.doubt, p.flow.passed(at.ran)
-	switch {
-	case step.named != "":
-		d.settle()
-		return
-	case d.cause != nil && step.Unattended:
-		isLookUp := d.lookingUp || slices.Contains(step.Outputs, p.flow.config.SubjectClaim) || p.namedUser(at)
-		d.nobody = d.nobody || isLookUp
-	}
-	if !step.mayPointElsewhere() {
+	step := p.flow.passed(at.ran)
+	if step.named != "" {
+		p.settle(nil)
 		return
 	}
-	d.hasClaims = true
-	if !d.settled && (step.checkedCredential() || (d.cause == nil && !step.Unattended)) {
-		d.cause = &step
+	if !step.mayPointElsewhere() || p.base == nil {
+		return
 	}
+	p.doubt.hasClaims = true
+	isCall := step.Unattended && !step.checkedCredential()
+	if isCall || p.inDoubt() || p.isNamedBefore(at.stage) {
+		return
+	}
+	finder := p.finderAfter(step.node)
+	if finder == nil || !isWorthRunning(finder, step) {
+		p.settle(step.node)
+		return
+	}
+	p.doubt.cause = step
+	p.doubt.finder = finder
+	p.fillBag()
 }
 
-// afterProof follows a stage that the session has met.
+// afterProof follows a stage that the session has met. If that was the credential, the cause
+// was only a page before it.
 func (p *plan) afterProof(at *stageState) {
+	if !p.inDoubt() || p.doubt.cause.checkedCredential() {
+		return
+	}
 	hadMethods := slices.ContainsFunc(at.passes, func(pass record.Pass) bool { return len(pass.Methods) > 0 })
-	wasCredential := hadMethods || at.step.Role == Identifies || at.step.Role == Confirms
-	if !p.doubt.nobody && (p.namedUser(at) || (wasCredential && p.doubt.cause == nil)) {
-		p.doubt.giveUp()
+	if at.step.Role == Identifies || (at.step.Role == undeclared && (hadMethods || at.proof.Upstream != nil)) {
+		p.settle(p.doubt.cause.node)
 	}
 }
 
-// namedUser reports whether the stage named the user when it left the session's proof.
-func (p *plan) namedUser(at *stageState) bool {
-	if at.proof == nil {
-		return false
+// settle ends the doubt. If it was not checked, step is its cause.
+func (p *plan) settle(step *node) {
+	p.doubt.unchecked = nil
+	if step != nil && step.Role == undeclared {
+		p.doubt.unchecked = step
 	}
-	named := slices.ContainsFunc(at.passes, func(pass record.Pass) bool { return pass.Named })
-	return named || !at.proof.Claims[p.flow.config.SubjectClaim].IsEmpty()
+	if p.inDoubt() {
+		p.doubt.finder = nil
+		p.fillBag()
+	}
 }
 
-// isNeeded reports whether a stage's condition holds. It also counts if it only waits for the
-// user to be named, and the stage must find them anew.
-func (p *plan) isNeeded(stage *node) bool {
-	if stage.When == nil || stage.When(p.bag) {
-		return true
-	}
-	if p.base == nil || p.doubt.settled || stage.Final || !p.waitsForUser(stage) {
-		return false
-	}
-	first := stage.firstStep()
-	switch {
-	case p.doubt.cause != nil && p.mayRunAgain(first):
-		p.doubt.lookingUp = true
-		return true
-	case !first.Unattended && !p.doubt.nobody:
-		p.doubt.giveUp()
-	}
-	return false
+// namedUser reports whether the session was given its user by this step, or by one that stands in.
+func (p *plan) namedUser(step *node) bool {
+	proof := p.proofOf(step)
+	return proof != nil && slices.ContainsFunc(proof.passesFor(step), func(pass record.Pass) bool { return pass.Named })
 }
 
-func (p *plan) waitsForUser(stage *node) bool {
-	bag := maps.Clone(p.bag)
-	delete(bag, p.flow.config.SubjectClaim)
-	return stage.When(bag)
+func (p *plan) isNamedBefore(stage *node) bool {
+	namesNow := slices.ContainsFunc(p.ran(), func(s passedStep) bool { return s.named != "" })
+	return namesNow || slices.ContainsFunc(p.flow.nodes[:stage.place], func(n *node) bool { return n.isStep() && p.namedUser(n) })
 }
 
-func (n *node) firstStep() *node {
-	for _, inner := range slices.Concat(n.sequence, n.options) {
-		if inner != n {
-			return inner.firstStep()
+// finderAfter returns the first later step that named the session's user, or else the last
+// look-up that lists the subject in its Outputs.
+func (p *plan) finderAfter(cause *node) (finder *node) {
+	for _, n := range p.flow.nodes[cause.place+1:] {
+		if !n.isStep() {
+			continue
+		}
+		if p.namedUser(n) {
+			return n
+		}
+		if n.Unattended && slices.Contains(n.Outputs, p.flow.config.SubjectClaim) {
+			finder = n
 		}
 	}
-	return n
+	return finder
 }
 
-// mayRunAgain reports whether the doubt is worth running a step for. A page without a Role may
-// be the password, unless a credential came before it.
-func (p *plan) mayRunAgain(step *node) bool {
-	return step.Unattended || step.Role == NoCredential || (step.Role == undeclared && p.doubt.cause.checkedCredential())
+func (n *node) isStep() bool { return len(n.OneOf) == 0 && n.ID != "" }
+
+// isWorthRunning is false for a finder that may be the password, which a page before it must
+// not bring back. After another credential it cannot be.
+func isWorthRunning(finder *node, cause passedStep) bool {
+	followsCredential := finder.Role == undeclared && cause.checkedCredential() && !cause.Unattended
+	return finder.Unattended || finder.Role == NoCredential || followsCredential
 }
 
 // mustLookUpAgain reports whether a step's proof may lead to another user than the claims so far.
-func (p *plan) mustLookUpAgain(step *node, at *stageState) bool {
+func (p *plan) mustLookUpAgain(step *node, proof *proof) bool {
 	if step.Unattended { // It costs the user nothing.
-		return p.doubt.hasClaims && (step.declares(p.flow.config.SubjectClaim) || len(at.proof.Claims) > 0)
+		return p.doubt.hasClaims && (step.declares(p.flow.config.SubjectClaim) || len(proof.Claims) > 0)
 	}
-	return p.doubt.cause != nil && p.namedUser(at) && p.mayRunAgain(step)
+	return p.inDoubt() && p.namedUser(step)
 }
 
-// foundNobody reports whether all the look-ups have run, and none has found the user in doubt.
-func (p *plan) foundNobody() bool {
-	return p.base != nil && p.doubt.nobody && (p.next == nil || p.needsUser())
+// isPastFinder reports whether the walk has come to a stage after the finder, and has no user.
+func (p *plan) isPastFinder(stage *node) bool {
+	return p.inDoubt() && stage.place > p.doubt.finder.place
 }
 
-// uncheckedStep returns a step without a Role that may have been another user's, or nil.
-func (p *plan) uncheckedStep() *passedStep {
-	if cause := p.doubt.cause; p.base != nil && cause != nil && cause.Role == undeclared {
-		return cause
-	}
-	return p.doubt.unchecked
-}
+// foundNobody reports whether the walk has ended in doubt.
+func (p *plan) foundNobody() bool { return p.inDoubt() && p.next == nil }

@@ -19,7 +19,7 @@ import (
 func (tx *Transaction) signIn() lifecycle.SignIn {
 	ran := tx.plan.ran()
 	in := lifecycle.SignIn{
-		Subject: tx.Subject(), AuthTime: authTime(ran), Arrived: tx.arrived,
+		Subject: tx.user(), AuthTime: authTime(ran), Arrived: tx.arrived,
 		Browser: tx.flow.cookies.tracker(tx.r).browser, HostClaims: claim.Set{},
 	}
 	credential := tx.base == nil // A real sign-in has checked one, whichever step that was.
@@ -92,7 +92,7 @@ func (tx *Transaction) newProofs() ([]bridge.Proof[session.Proof], error) {
 	}
 	all := make([]bridge.Proof[session.Proof], len(proofs))
 	for i, p := range proofs {
-		all[i] = p.toKeep()
+		all[i] = p.toKeep(tx.flow.config.SubjectClaim)
 	}
 	return all, nil
 }
@@ -131,8 +131,7 @@ func (tx *Transaction) addStep(p *proof, at stageState, kept Record) {
 	outcome := at.ran.outcome
 	p.Passes = slices.DeleteFunc(p.Passes, func(old record.Pass) bool { return old.Step == at.step.ID })
 	pass := record.Pass{Step: at.step.ID, At: at.ran.at, Role: int(at.step.Role), Methods: outcome.Methods}
-	subject := tx.flow.config.SubjectClaim
-	pass.Named = !outcome.Claims[subject].IsEmpty() && kept.Claims[subject].IsEmpty()
+	pass.Named = tx.flow.passed(at.ran).named != ""
 	p.Passes = append(p.Passes, pass)
 	if at.step.PerApp {
 		p.Scopes = append(without(p.Scopes, tx.declined()), tx.granted()...)

@@ -1,6 +1,7 @@
 package provider_test
 
 import (
+	"net/http"
 	"testing"
 	"time"
 
@@ -207,4 +208,41 @@ func TestOneOfTwoDirectoriesFindsTheUser(t *testing.T) {
 		ask("ann@example.com").do("lookup", as("ann")).done()
 		ask("bob@example.com").do("lookup", provider.Outcome{}).shows("form")
 	})
+}
+
+func TestUpToTheLookUpAFlowSeesNoUser(t *testing.T) {
+	inBothModes(t, func(t *testing.T, w *world, b *browser) {
+		anonymous := func(c claim.Set) bool { return c["sub"].IsEmpty() }
+		f := flow(t, w, provider.Step{ID: "captcha", When: anonymous}, always("form"), lookUp())
+		shop(t, b, f).do("captcha", provider.Outcome{}).steps("form", withEmail("ann@example.com"), "ann").done()
+		b.Do(func(rw http.ResponseWriter, r *http.Request) {
+			tx, err := f.Begin(rw, r, provider.Request{App: "shop"})
+			require.NoError(t, err)
+			assert.Equal(t, "ann", tx.Subject())
+			require.NoError(t, tx.Done(rw, "form", withEmail("bob@example.com")))
+			assert.Empty(t, tx.Subject())
+			assert.Equal(t, withEmail("bob@example.com").Claims, tx.Claims())
+		})
+	})
+}
+
+func TestANewPasswordEndsOtherSessionsAfterACall(t *testing.T) {
+	w, b := webtest.NewWorld(t, false), webtest.NewBrowser(t)
+	forgot := provider.Step{ID: "forgot", Role: provider.Identifies, ResetsPassword: true}
+	thief := shop(t, webtest.NewBrowser(t), flow(t, w, password())).password("ann").done()
+	w.Advance(time.Second)
+	shop(t, b, flow(t, w, forgot, lookUp(), mfa())).steps("forgot", as("ann"), "ann").shows("mfa")
+	_, err := w.LookupSID(t.Context(), thief.SID)
+	assert.ErrorIs(t, err, session.ErrEnded)
+}
+
+func TestALookUpUnderNoopIsKnownByItsOutputs(t *testing.T) {
+	w, b := webtest.NewWorld(t, false), webtest.NewBrowser(t)
+	find := provider.Step{ID: "lookup", Unattended: true, Provider: provider.Noop()}
+	shop(t, b, flow(t, w, always("form"), find)).steps("form", withEmail("ann@example.com"), "ann").done()
+	assert.Equal(t, 1, w.Count(event.Advice, ""))
+
+	find.Outputs = []string{"sub"}
+	tab := shop(t, b, flow(t, w, always("form"), find)).do("form", withEmail("bob@example.com"))
+	tab.do("lookup", provider.Outcome{}).shows("form")
 }

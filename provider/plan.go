@@ -78,7 +78,7 @@ func (f *Flow) plan(s situation) *plan {
 	p := &plan{situation: s, flow: f, own: claim.Set{}}
 	if s.base != nil {
 		for _, kept := range bridge.Of(f.guard).Proofs(s.base, s.request.App) {
-			p.proofs = append(p.proofs, newProof(kept))
+			p.proofs = append(p.proofs, newProof(kept, f.config.SubjectClaim))
 		}
 	}
 	p.fillBag()
@@ -89,7 +89,7 @@ func (f *Flow) plan(s situation) *plan {
 func (p *plan) fillBag() {
 	p.bag = claim.Set{}
 	for _, proof := range p.proofs {
-		if proof.stands() {
+		if proof.reused || (proof.stands() && !p.inDoubt()) {
 			maps.Copy(p.bag, proof.Claims)
 		}
 	}
@@ -107,7 +107,7 @@ func (p *plan) judge(proof *proof, reused bool) {
 	stood := proof.stands()
 	proof.reused = proof.reused || reused
 	proof.overruled = proof.overruled || !reused
-	if stood != proof.stands() {
+	if stood != proof.stands() || p.inDoubt() {
 		p.fillBag()
 	}
 }
@@ -115,7 +115,10 @@ func (p *plan) judge(proof *proof, reused bool) {
 // walk reports whether the flow goes on after stages.
 func (p *plan) walk(stages []*node) bool {
 	for _, stage := range stages {
-		if !p.isNeeded(stage) {
+		if p.isPastFinder(stage) {
+			return false
+		}
+		if stage.When != nil && !stage.When(p.bag) {
 			p.notNeeded = append(p.notNeeded, stage)
 			if len(stage.options) > 0 {
 				p.passed = append(p.passed, stageState{stage: stage})
@@ -136,7 +139,7 @@ func (p *plan) meet(stage *node) bool {
 	}
 	at := stageState{stage: stage}
 	for _, option := range stage.options {
-		if option == stage || p.isNeeded(option) {
+		if option == stage || option.When == nil || option.When(p.bag) {
 			at.options = append(at.options, option)
 		}
 	}
@@ -241,7 +244,7 @@ func (p *plan) skips(at *stageState, step *node) bool {
 	at.proof = p.proofOf(step)
 	at.passes = at.proof.passesFor(step)
 	switch {
-	case len(at.passes) == 0, p.outdated(step, at.passes), p.mustLookUpAgain(step, at):
+	case len(at.passes) == 0, p.outdated(step, at.passes), p.mustLookUpAgain(step, at.proof):
 		return false
 	case step.PerApp && (p.request.Consent || !at.proof.grants(strings.Fields(p.request.Scope))):
 		return false

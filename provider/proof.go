@@ -16,20 +16,21 @@ type proof struct {
 	reused, overruled bool
 }
 
-func newProof(kept bridge.Proof[session.Proof]) *proof {
+func newProof(kept bridge.Proof[session.Proof], subjectClaim string) *proof {
 	p := &proof{Proof: kept.Public, Detail: kept.Detail}
 	if len(p.Passes) == 0 {
-		p.Passes = []record.Pass{{Step: p.Step, At: p.At}}
+		p.Passes = []record.Pass{{Step: p.Step, At: p.At, Named: !p.Claims[subjectClaim].IsEmpty()}}
 	}
 	return p
 }
 
 // toKeep reverses newProof. It leaves out a pass that says nothing more than the proof, so
 // that a plain session needs no further field.
-func (p *proof) toKeep() bridge.Proof[session.Proof] {
+func (p *proof) toKeep(subjectClaim string) bridge.Proof[session.Proof] {
 	kept := bridge.Proof[session.Proof]{Public: p.Proof, Detail: p.Detail}
 	only := p.Passes[0]
-	plain := only.Step == p.Step && only.At.Equal(p.At) && Role(only.Role) != NoCredential && len(only.Methods) == 0 && !only.Named
+	plain := only.Step == p.Step && only.At.Equal(p.At) && Role(only.Role) != NoCredential && len(only.Methods) == 0
+	plain = plain && only.Named == !p.Claims[subjectClaim].IsEmpty()
 	if len(p.Passes) == 1 && plain {
 		kept.Passes = nil
 	}

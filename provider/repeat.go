@@ -96,7 +96,7 @@ func digest(data []byte) [8]byte {
 func (tx *Transaction) userDigest() [8]byte {
 	var w wire.Writer
 	w.String(tx.token)
-	w.String(tx.Subject())
+	w.String(tx.user())
 	w.String(tx.reusedID)
 	w.Strings(tx.granted())
 	w.Flags(tx.signIn().Remember)

@@ -19,16 +19,19 @@ func (tx *Transaction) resets() bool {
 func (tx *Transaction) noteReset() {
 	hasRun := slices.ContainsFunc(tx.plan.ran(), func(s passedStep) bool { return s.ResetsPassword })
 	if hasRun && tx.signIn().Reset {
-		tx.resetOf = tx.Subject()
+		tx.resetOf = tx.user()
 	}
 }
 
-// revokeAfterNewPassword ends the user's other sessions at once if pages are left, since the
-// user may never finish those.
+// revokeAfterNewPassword ends the user's other sessions at once if steps are left, since the
+// sign-in may never get past those.
 func (tx *Transaction) revokeAfterNewPassword() error {
-	hasRevoked := tx.revoked || (tx.resumed != nil && tx.resumed.resetOf != "")
-	if tx.resetOf == "" || !tx.plan.needsUser() || hasRevoked || tx.repeats != nil {
+	if tx.resetOf == "" || tx.revoked || tx.plan.next == nil {
 		return nil
+	}
+	// After a double click, the other request may have made the session that this one is to join.
+	if first, err := tx.finishedBy(); first != nil || err != nil {
+		return err
 	}
 	tx.revoked = true
 	in := tx.signIn()

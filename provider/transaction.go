@@ -42,8 +42,6 @@ type Transaction struct {
 	adopted  bool
 	plan     *plan
 	finished bool
-	// revoked says that this request has ended the other sessions of a reset.
-	revoked bool
 }
 
 // Token returns the CSRF token, which every request inside the flow must carry.
@@ -60,7 +58,17 @@ func (tx *Transaction) Claims() claim.Set { return maps.Clone(tx.plan.bag) }
 // Subject returns the user that the session or the steps so far have named, or "".
 // Check a second factor against this user. A step whose outcome names nobody is credited
 // to them, unless it [Identifies] the user.
+//
+// After a page that asks who the user is, it is "" until a look-up has found them.
 func (tx *Transaction) Subject() string {
+	if tx.plan.inDoubt() {
+		return ""
+	}
+	return tx.user()
+}
+
+// user returns the session's user, or else the first whom a step has named.
+func (tx *Transaction) user() string {
 	if tx.base != nil {
 		return tx.base.Subject()
 	}
@@ -244,7 +252,7 @@ func withPlace(places []int, place int) []int {
 // interactionNeeded says what a Passive request lacks. It looks past the pages that are due,
 // since a credential behind them means that the user has to sign in.
 func (tx *Transaction) interactionNeeded() error {
-	if tx.Subject() == "" {
+	if tx.user() == "" {
 		return ErrInteractionNeeded
 	}
 	needed, done := ErrPageNeeded, slices.Clip(tx.done)

@@ -15,7 +15,7 @@ type Pass struct {
 	// Role is a provider.Role.
 	Role    int
 	Methods []string
-	// Named says that the step named the user, where the proof's claims do not show that.
+	// Named says that the step named the user.
 	Named bool
 }
 
