@@ -75,6 +75,14 @@ type Config struct {
 	// InsecureAnyRedirect follows any http or https post_logout_redirect_uri,
 	// registered or not. This makes the endpoint an open redirector.
 	InsecureAnyRedirect bool
+	// InsecureAppsAt serves apps that send neither a hint nor their id, as MSAL does, which
+	// OpenID Connect forbids. It returns the ids of the apps that own every page of an origin, such
+	// as "https://shop.example", or none. The origin comes straight from a request.
+	//
+	// A sign-out may then return to any page there. If it also comes from a page there, and one of
+	// those apps is signed in, the user is not asked to confirm. So a link on the app's own pages
+	// can sign the user out.
+	InsecureAppsAt func(ctx context.Context, origin string) ([]string, error)
 }
 
 // An App is what an OpenID Connect app registered for sign-out.

@@ -3,6 +3,7 @@ package logout
 import (
 	"crypto/sha256"
 	"crypto/subtle"
+	"errors"
 	"net/http"
 	"net/url"
 	"slices"
@@ -81,6 +82,12 @@ func (s *Service) ask(w http.ResponseWriter, r *http.Request, status int, kind P
 	page := newPage(kind, controls{Next: next, Confirm: true})
 	if detail != nil {
 		page.Detail = detail.Error()
+	}
+	if errors.Is(detail, returnNamesNoApp) || errors.Is(detail, returnOfUnknownApp) {
+		page.Text = unknownAppText
+	}
+	if errors.Is(detail, returnRepeated) || errors.Is(detail, returnTooLong) {
+		page.Text = "The address to return to is not valid, so we will not send you there."
 	}
 	s.show(w, r, status, page)
 }

@@ -50,7 +50,7 @@ func (s *Service) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 }
 
 func parseEndSession(w http.ResponseWriter, r *http.Request) error {
-	short := []string{"client_id", "post_logout_redirect_uri", "state"}
+	short := []string{"client_id", "state"}
 	if err := parseForm(w, r, append(short, "id_token_hint")...); err != nil {
 		return err
 	}
@@ -101,7 +101,7 @@ func (s *Service) endSession(w http.ResponseWriter, r *http.Request, b browserSe
 	case req.fault != "":
 		s.refusal(ctx, event.Forged, req.detail)
 		s.ask(w, r, http.StatusBadRequest, req.fault, req.detail, b.all())
-	case hinted:
+	case hinted, req.hint == nil && req.comesFromApp(r, b.all()):
 		s.signOut(w, r, b, inReach, req.next)
 	case len(toEnd) > 0 && submitted:
 		s.refusal(ctx, event.Stale, nil)
@@ -143,10 +143,15 @@ func (s *Service) hintLives(ctx context.Context, req request) (bool, error) {
 
 // reachOf returns the test for the sessions that req ends, or nil if it ends all.
 func (s *Service) reachOf(req request) func(*session.Session) bool {
-	if !s.cfg.AskingAppOnly || req.app == "" {
+	switch {
+	case !s.cfg.AskingAppOnly:
 		return nil
+	case req.app != "":
+		return func(one *session.Session) bool { return req.hints(one) || s.reach(req.app)(one) }
+	case len(req.owners) > 0:
+		return req.hasOwner
 	}
-	return func(one *session.Session) bool { return req.hints(one) || s.reach(req.app)(one) }
+	return nil
 }
 
 // reach returns the test for the sessions that a sign-out by app ends.

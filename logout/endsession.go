@@ -7,7 +7,6 @@ import (
 	"net/url"
 	"slices"
 
-	"github.com/lanyard/lanyard/internal/slo"
 	"github.com/lanyard/lanyard/session"
 )
 
@@ -16,6 +15,8 @@ type request struct {
 	hint *claims // nil unless it is valid
 	app  string  // the app that asks, if that is known
 	next string  // where to return to, if anywhere
+	// owners are the apps that may have asked and own the origin of next.
+	owners []string
 
 	// A request with a fault is never redirected, but the user may go ahead.
 	fault  PageKind
@@ -35,39 +36,15 @@ func (s *Service) check(ctx context.Context, form url.Values, sessions []*sessio
 			req.app = req.hintedApp(sessions)
 		}
 	}
-	uri := form.Get("post_logout_redirect_uri")
-	if uri == "" {
-		return req, nil
-	}
-
-	var candidates []string
-	if req.app != "" {
-		candidates = []string{req.app}
-	} else if req.hint != nil {
-		// The hint has several audiences and its session is gone, as on a repeat.
-		candidates = req.hint.Audience
-	}
 	ctx, cancel := context.WithTimeout(ctx, s.cfg.CallTimeout)
 	defer cancel()
-	for _, id := range candidates {
-		app, err := s.registration(ctx, id)
-		if err != nil {
-			return req, err
-		}
-		if app.allowsRedirect(uri) {
-			req.app, req.next = id, withQuery(uri, "state", form.Get("state"))
-			return req, nil
-		}
+	err := s.checkReturn(ctx, &req, form)
+	if fault, ok := errors.AsType[badReturn](err); ok {
+		req.fault = PageBadRedirect
+		req.detail = fault
+		return req, nil
 	}
-	switch _, isWeb := slo.ParseWebURL(uri); {
-	case s.cfg.InsecureAnyRedirect && isWeb:
-		req.next = withQuery(uri, "state", form.Get("state"))
-	case candidates == nil:
-		req.fault, req.detail = PageBadRedirect, errors.New("post_logout_redirect_uri needs an id_token_hint or a client_id that names the app")
-	default:
-		req.fault, req.detail = PageBadRedirect, errors.New("post_logout_redirect_uri is not registered for this app")
-	}
-	return req, nil
+	return req, err
 }
 
 func (s *Service) checkHint(text, clientID string) (*claims, error) {

@@ -43,9 +43,13 @@ func (s *Service) checkedFrame(f frame, hasBack bool, err error) (frame, bool, e
 // framesFor returns the iframes for the apps of sessions that ended without a
 // browser, and whether one of those apps can be reached in no other way.
 func (s *Service) framesFor(ctx context.Context, ended []*session.Session) (frames []frame, needed bool) {
+	return s.framesOf(ctx, appsOf(ended))
+}
+
+func (s *Service) framesOf(ctx context.Context, apps []session.App) (frames []frame, needed bool) {
 	ctx, cancel := context.WithTimeout(ctx, s.cfg.CallTimeout)
 	defer cancel()
-	for _, entry := range appsOf(ended) {
+	for _, entry := range apps {
 		f, hasBack, err := s.frameFor(ctx, entry)
 		s.failure(ctx, err)
 		if f.URL != "" {

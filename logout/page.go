@@ -84,6 +84,8 @@ var pageTemplate = template.Must(template.New("page").Funcs(template.FuncMap{
 	},
 }).Parse(pageHTML))
 
+const unknownAppText = "We cannot tell which app sent you here, so we will not send you back."
+
 func newPage(kind PageKind, c controls) Page {
 	const anyway = "Sign out anyway"
 	words := map[PageKind][3]string{
@@ -92,7 +94,7 @@ func newPage(kind PageKind, c controls) Page {
 		PageSignedOut:    {"You are signed out", "You can close this window."},
 		PageBadRequest:   {"Sign-out did not start", "The request to sign out is not valid. Go back to the app and try again."},
 		PageHintRequired: {"Sign-out did not start", "Sign-out has to start from an app that you are signed in to."},
-		PageBadHint:      {"Something is wrong with this request", "We cannot tell which app sent you here, so we will not send you back.", anyway},
+		PageBadHint:      {"Something is wrong with this request", unknownAppText, anyway},
 		PageBadRedirect:  {"Something is wrong with this request", "The address to return to is not registered, so we will not send you there.", anyway},
 		PageStale:        {"Sign out?", "That page had expired, so you are not signed out yet.", "Sign out"},
 		PageFailed:       {"Sign-out failed", "You may still be signed in. Please try again in a moment.", "Try again"},

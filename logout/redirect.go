@@ -1,10 +1,97 @@
 package logout
 
 import (
+	"context"
+	"errors"
+	"fmt"
+	"net/url"
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/lanyard/lanyard/internal/slo"
 )
+
+const returnParam = "post_logout_redirect_uri"
+
+// A badReturn says why the user cannot be sent to a request's return address.
+type badReturn string
+
+func (b badReturn) Error() string { return returnParam + " " + string(b) }
+
+const (
+	returnNamesNoApp   badReturn = "needs an id_token_hint or a client_id that names the app"
+	returnOfUnknownApp badReturn = "is for an app that this server does not know"
+	returnUnregistered badReturn = "is not registered for this app"
+	returnOfNoApp      badReturn = "is at an origin that is registered for no app"
+	returnRepeated     badReturn = "is given twice"
+	returnTooLong      badReturn = "is longer than 8 KiB"
+)
+
+// checkReturn sets where req returns to. Any error but a badReturn is a failure on our side.
+func (s *Service) checkReturn(ctx context.Context, req *request, form url.Values) error {
+	uri := form.Get(returnParam)
+	switch {
+	case slices.ContainsFunc(form[returnParam], func(other string) bool { return other != uri }):
+		return returnRepeated
+	case len(uri) > maxParamSize:
+		return returnTooLong
+	case uri == "":
+		return nil
+	}
+	var err error
+	if req.owners, err = s.ownersOf(ctx, uri, req.candidates()); err != nil {
+		return err
+	}
+	if len(req.owners) == 0 {
+		err = s.findRegistered(ctx, req, uri)
+	}
+	_, isFault := errors.AsType[badReturn](err)
+	_, isWeb := slo.ParseWebURL(uri)
+	if err != nil && !(isFault && isWeb && s.cfg.InsecureAnyRedirect) {
+		return err
+	}
+	req.next = withQuery(uri, "state", form.Get("state"))
+	return nil
+}
+
+// candidates returns the apps that the request names.
+func (req request) candidates() []string {
+	switch {
+	case req.app != "":
+		return []string{req.app}
+	case req.hint != nil:
+		// The hint has several audiences and its session is gone, as on a repeat.
+		return req.hint.Audience
+	}
+	return nil
+}
+
+// findRegistered makes the candidate that has registered uri the request's app.
+func (s *Service) findRegistered(ctx context.Context, req *request, uri string) error {
+	candidates := req.candidates()
+	switch {
+	case len(candidates) == 0 && s.cfg.InsecureAppsAt != nil:
+		return returnOfNoApp
+	case len(candidates) == 0:
+		return returnNamesNoApp
+	}
+	fault := returnOfUnknownApp
+	for _, id := range candidates {
+		app, err := s.cfg.Apps(ctx, id)
+		switch {
+		case errors.Is(err, ErrUnknownApp):
+			continue
+		case err != nil:
+			return fmt.Errorf("logout: Config.Apps: %w", err)
+		case app.allowsRedirect(uri):
+			req.app = id
+			return nil
+		}
+		fault = returnUnregistered
+	}
+	return fault
+}
 
 // allowsRedirect reports whether the app registered uri to return to.
 func (a App) allowsRedirect(uri string) bool {

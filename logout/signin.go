@@ -3,6 +3,7 @@ package logout
 import (
 	"context"
 	"net/http"
+	"slices"
 
 	"github.com/lanyard/lanyard/internal/signinhooks"
 	"github.com/lanyard/lanyard/internal/slo"
@@ -31,8 +32,9 @@ func (h signInHooks) Pairwise(ctx context.Context, id string) (func(string) stri
 	return app.Subject, err
 }
 
-func (h signInHooks) FramesPage(r *http.Request, ended []*session.Session) func(http.ResponseWriter, slo.Message) {
-	frames, needed := h.s.framesFor(r.Context(), ended)
+func (h signInHooks) FramesPage(r *http.Request, ended []*session.Session, except string) func(http.ResponseWriter, slo.Message) {
+	apps := slices.DeleteFunc(appsOf(ended), func(app session.App) bool { return app.ID == except })
+	frames, needed := h.s.framesOf(r.Context(), apps)
 	if !needed {
 		return nil
 	}

@@ -20,8 +20,8 @@ type Hooks interface {
 	Pairwise(ctx context.Context, app string) (func(subject string) string, error)
 	// FramesPage returns a function that writes the page with the sign-out iframes
 	// of the ended sessions, which then goes on to next. It returns nil if none of
-	// their apps depends on an iframe.
-	FramesPage(r *http.Request, ended []*session.Session) func(w http.ResponseWriter, next slo.Message)
+	// their apps depends on an iframe. The app called except gets none.
+	FramesPage(r *http.Request, ended []*session.Session, except string) func(w http.ResponseWriter, next slo.Message)
 }
 
 // Of returns the Hooks of a *logout.Service. Package logout sets it once, when

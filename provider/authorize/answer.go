@@ -114,11 +114,14 @@ func (s *signIn) methodsOf(step provider.StepResult, reported []string) []string
 func (s *signIn) answer(a Answer, ended []*session.Session) error {
 	a.Request, a.Began = s.Request, s.began
 	reply := newResponse(s.w)
+	// An iframe could undo the sign-in of the app that is about to replace its user anyway.
+	signingIn := s.App
 	if err := s.config.Answer(reply, s.r, a); err != nil {
+		signingIn = ""
 		reply = s.failurePage(s.failureFor(fmt.Errorf("authorize: Config.Answer: %w", err)))
 	}
 	if len(ended) > 0 && s.logout != nil {
-		if showFrames := s.logout.FramesPage(s.r, ended); showFrames != nil {
+		if showFrames := s.logout.FramesPage(s.r, ended, signingIn); showFrames != nil {
 			next, err := s.hold(reply)
 			if err == nil {
 				showFrames(s.w, next)

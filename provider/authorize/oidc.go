@@ -55,6 +55,8 @@ type OIDCRequest struct {
 	Restart string
 	// Subject, if set, is the only user for whom the request may complete.
 	Subject string
+	// Fresh makes every step run, as prompt=login does.
+	Fresh bool
 }
 
 // BeginOIDCRequest is [Handler.BeginOIDC] with the host's own State, Restart or Subject.
@@ -78,6 +80,7 @@ func (s *signIn) readOIDC(req OIDCRequest) error {
 	s.App = params.Get("client_id")
 	s.State = cmp.Or(req.State, kept.Encode())
 	s.Subject = req.Subject
+	s.Fresh = req.Fresh
 	s.SID = params.Get("sid")
 	s.LoginHint = params.Get("login_hint")
 	s.Flow = chooseFlow(req.Flows, params.Get("acr_values"))
@@ -139,7 +142,7 @@ func chooseFlow(flows []*provider.Flow, acrValues string) *provider.Flow {
 func (s *signIn) readPrompt(prompt string) error {
 	values := strings.Fields(prompt)
 	s.Passive = slices.Contains(values, "none")
-	s.Fresh = slices.Contains(values, "login") || slices.Contains(values, "select_account")
+	s.Fresh = s.Fresh || slices.Contains(values, "login") || slices.Contains(values, "select_account")
 	if s.Passive && slices.ContainsFunc(values, func(v string) bool { return v != "none" }) {
 		return invalidRequest("prompt has none and another value")
 	}

@@ -1,7 +1,9 @@
 package b2c
 
 import (
+	"cmp"
 	"fmt"
+	"regexp"
 	"slices"
 
 	"github.com/lanyard/lanyard/kmsi"
@@ -29,6 +31,37 @@ func (c *compiler) keepMeSignedIn() {
 				"%s asks for the KMSI checkbox (setting.enableRememberMe), but the policy has no KeepAliveInDays, so it is not shown", q.ID)
 		}
 		q.RememberMe = q.RememberMe && policy.KMSI.Offered() && policy.Scope != session.Suppressed
+		if q.RememberMe {
+			c.checkLayout(q)
+		}
+	}
+}
+
+// firstLayout matches the versions of B2C's combined page that have no KMSI checkbox.
+var firstLayout = regexp.MustCompile(`(?i):unifiedssp:(0\.\d+|1\.0)\.\d+$`)
+
+func (c *compiler) checkLayout(q *Profile) {
+	ref := reference{pageLayout, fold(cmp.Or(q.layout.text, q.Metadata("ContentDefinitionReferenceId")))}
+	var uri value
+	for _, f := range c.chain {
+		for _, n := range f.defined[ref] {
+			uri = cmp.Or(n.child("DataUri").value(), uri)
+		}
+	}
+	if firstLayout.MatchString(uri.text) {
+		c.warn(uri.place, "the page of %s is too old for B2C to show the KMSI checkbox, but Lanyard offers it; "+
+			"name unifiedssp 1.1.0 or later, or remove setting.enableRememberMe", q.ID)
+	}
+}
+
+func (c *compiler) checkEndpoints() {
+	for _, n := range c.party.all("Endpoints", "Endpoint") {
+		remedy := "do its steps in your own endpoint"
+		if n.attr("Id").is("Token") {
+			remedy = "in your token endpoint, call Manager.CheckToken before a refresh, and do any further step of it there"
+		}
+		c.warn(n.place, "<Endpoints> is not supported, so the journey %q for %s is never run; %s",
+			n.attr("UserJourneyReferenceId").text, n.id(), remedy)
 	}
 }
 

@@ -62,8 +62,11 @@ func (c *compiler) choice(s, next stage) (step provider.Step, tookNext bool) {
 		if page == nil || !s.attr("Type").is(signInOrUp) {
 			continue
 		}
+		page.layout = s.attr("ContentDefinitionReferenceId")
 		if reset := targets[fold(page.Metadata("setting.forgotPasswordLinkOverride"))]; reset != nil {
-			m.offer(reset, whenTarget, false)
+			if forgot := m.offer(reset, whenTarget, false); forgot != nil {
+				page.ForgotPassword = forgot.ID
+			}
 			tookNext = true
 		}
 		// A page that many journeys share may link to an exchange that this one lacks.

@@ -41,6 +41,8 @@ type Policy struct {
 	File string
 	// Journey is the id of its DefaultUserJourney.
 	Journey string
+	// Protocol is that of the relying party, such as "OpenIdConnect" or "SAML2".
+	Protocol string
 	// Config can be passed to [provider.NewFlow] as it is.
 	Config provider.Config
 	// KeepAliveDays is KeepAliveInDays as written. Config has no days for a

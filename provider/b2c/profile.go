@@ -27,6 +27,11 @@ type Profile struct {
 	Session    Session
 	// SignOut is set for a Federated profile.
 	SignOut SignOut
+	// Domain is that of a Federated profile's ClaimsProvider, by which domain_hint names it.
+	Domain string
+	// ForgotPassword is the id of the profile that a sign-in page's "forgot password" link leads
+	// to. It is "" if the journey has none, and leaves that to the app.
+	ForgotPassword string
 	// Uses are the places in the journey that run the profile.
 	Uses []Use
 
@@ -38,6 +43,8 @@ type Profile struct {
 	enabled condition
 	// verifies says that the profile checks a password or a code.
 	verifies bool
+	// layout names the content definition of the combined page that shows it, if any.
+	layout value
 }
 
 // A Session describes the session provider of a profile.
@@ -191,3 +198,20 @@ func (c *compiler) signOut(n *node) SignOut {
 }
 
 func containsFold(text, part string) bool { return strings.Contains(fold(text), fold(part)) }
+
+// findDomains gives each Federated profile the Domain that it last stood under.
+func (c *compiler) findDomains() {
+	for _, f := range c.chain {
+		for _, group := range f.root.all("ClaimsProviders", "ClaimsProvider") {
+			domain := group.child("Domain").value()
+			if domain.text == "" || !c.spend(domain.place, group.size()) {
+				continue
+			}
+			for _, n := range group.all("TechnicalProfiles", "TechnicalProfile") {
+				if p := c.policy.Profile(n.id()); p != nil && p.Kind == Federated && c.result.take(domain.place, len(domain.text)) {
+					p.Domain = domain.text
+				}
+			}
+		}
+	}
+}

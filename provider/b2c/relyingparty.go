@@ -34,6 +34,7 @@ func (c *compiler) relyingParty(f *file) *Policy {
 	p.rootBase = c.chain[0]
 	c.behaviors()
 	c.token()
+	c.checkEndpoints()
 
 	start := c.party.child("DefaultUserJourney")
 	if start == nil {
@@ -56,6 +57,8 @@ func (c *compiler) relyingParty(f *file) *Policy {
 	c.keepMeSignedIn()
 	c.checkNewPasswords()
 	c.checkSecondFactors()
+	c.checkSubjectIsKept()
+	c.findDomains()
 	if p.Config.Policy.Scope == session.Suppressed {
 		for _, profile := range p.Profiles {
 			profile.Session.Skips, profile.Session.Kept = false, nil

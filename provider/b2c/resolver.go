@@ -16,6 +16,7 @@ const (
 	techProfile    part = "technical profile"
 	exchangePart   part = "claims exchange"
 	userJourney    part = "user journey"
+	pageLayout     part = "content definition"
 	subJourney     part = "sub-journey"
 )
 
@@ -32,6 +33,7 @@ var partPaths = map[part][]string{
 	displayControl: {"BuildingBlocks", "DisplayControls", "DisplayControl"},
 	techProfile:    {"ClaimsProviders", "ClaimsProvider", "TechnicalProfiles", "TechnicalProfile"},
 	userJourney:    {"UserJourneys", "UserJourney"},
+	pageLayout:     {"BuildingBlocks", "ContentDefinitions", "ContentDefinition"},
 	subJourney:     {"SubJourneys", "SubJourney"},
 }
 

@@ -6,6 +6,8 @@ import (
 	"github.com/lanyard/lanyard/provider"
 )
 
+const noRole provider.Role = 0
+
 // declareRoles says what each step of the journey proves. Where the policy leaves that open,
 // the step gets no role, and package provider reads it in the safe way.
 func (c *compiler) declareRoles() {
@@ -40,7 +42,6 @@ func (p *Profile) readsBy(name string) bool {
 
 // role takes whether the profile names the user, and whether it is known by then who that is.
 func (p *Profile) role(namesUser, userSettled bool) provider.Role {
-	const open = provider.Role(0)
 	switch {
 	case p.Kind == SignIn, p.Kind == Federated:
 		return provider.Identifies
@@ -49,7 +50,7 @@ func (p *Profile) role(namesUser, userSettled bool) provider.Role {
 	case namesUser && p.verifies:
 		return provider.Identifies
 	case !userSettled:
-		return open
+		return noRole
 	case p.Kind == MFA, p.verifies:
 		return provider.Confirms
 	}

@@ -13,6 +13,8 @@ const (
 	leaf
 	// branch elements are read for their children too.
 	branch
+	// aside elements hold what only warnings depend on, so a placeholder may stand among them.
+	aside
 )
 
 // contents lists, by folded name, every element that this package reads.
@@ -33,11 +35,20 @@ var contents = func() map[string]content {
 		IncludeInSso IncludeTechnicalProfile IncludeClaimsFromTechnicalProfile UseTechnicalProfileForSessionManagement
 		EnabledForUserJourneys SubjectAuthenticationRequirements SubjectNamingInfo Authorization Value
 		ClaimsProviderSelection ClaimsExchange Candidate RerouteRules DefaultUserJourney
-		SessionExpiryType SessionExpiryInSeconds`) {
+		SessionExpiryType SessionExpiryInSeconds Domain`) {
 		byName[fold(name)] = leaf
 	}
 	return byName
 }()
+
+// asides lists the aside elements and their children, by the folded names of parent and child.
+var asides = map[[2]string]content{
+	{"relyingparty", "endpoints"}:               aside,
+	{"endpoints", "endpoint"}:                   leaf,
+	{"buildingblocks", "contentdefinitions"}:    aside,
+	{"contentdefinitions", "contentdefinition"}: aside,
+	{"contentdefinition", "datauri"}:            leaf,
+}
 
 // An openElement is one whose end tag has not been read yet.
 type openElement struct {
@@ -50,10 +61,14 @@ var document = openElement{content: branch}
 
 // enter returns e's child of that name.
 func (e openElement) enter(name string) openElement {
+	child := openElement{name: fold(name)}
+	if content, ok := asides[[2]string{e.name, child.name}]; ok && e.content != ignored {
+		child.content = content
+		return child
+	}
 	if e.content != branch {
 		return openElement{}
 	}
-	child := openElement{name: fold(name)}
 	child.content = contents[child.name]
 	switch e.name {
 	case "actions":

@@ -1,6 +1,7 @@
 package b2c
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 
@@ -115,17 +116,35 @@ func (c *compiler) stepProvider(p *Profile, manager *node, at place) provider.Pr
 }
 
 func (c *compiler) issuerProvider(p *Profile, manager *node) provider.Provider {
-	switch {
-	case p.Session.Provider == OAuth:
-		c.takesNoClaims(manager, OAuth)
-		return provider.OAuth()
-	case p.Session.Provider == SAML && c.registersApps(manager):
-		c.takesNoClaims(manager, SAML)
+	given := p.Session.Provider
+	if given == OAuth || (given == SAML && c.registersApps(manager)) {
+		c.takesNoClaims(manager, given)
+		p.Session.Provider = cmp.Or(trackerOf(p.node), given)
+		if p.Session.Provider != given {
+			c.warn(p.node.place, "the issuer %s has the %s session provider, which is for the other protocol; Lanyard tracks its apps "+
+				"all the same, but name a session profile with the %s provider", p.ID, given, p.Session.Provider)
+		}
+		if p.Session.Provider == OAuth {
+			return provider.OAuth()
+		}
 		return provider.SAML(provider.SAMLConfig{NameID: c.nameID()})
 	}
 	c.warn(p.node.place, "the issuer %s tracks no apps, so none is told of a sign-out; name a session profile with "+
 		"the OAuth provider, or with the SAML provider and RegisterServiceProviders left on", p.ID)
 	return provider.Noop()
+}
+
+// trackerOf returns the provider that suits an issuer's tokens, or "" if it does not say.
+func trackerOf(issuer *node) ProviderType {
+	format := issuer.child("OutputTokenFormat").value()
+	protocol := issuer.child("Protocol").attr("Name")
+	switch {
+	case format.is("JWT"), format.text == "" && (protocol.is("OpenIdConnect") || protocol.is("OAuth2")):
+		return OAuth
+	case format.is("SAML2"), format.text == "" && protocol.is("SAML2"):
+		return SAML
+	}
+	return ""
 }
 
 func (c *compiler) registersApps(manager *node) bool {

@@ -11,6 +11,7 @@ import (
 // token reads the relying party's output claims and finds the subject among them.
 func (c *compiler) token() {
 	p, profile := c.policy, c.party.child("TechnicalProfile")
+	p.Protocol = profile.child("Protocol").attr("Name").text
 	for _, n := range profile.all("OutputClaims", "OutputClaim") {
 		p.TokenClaims = append(p.TokenClaims, c.outputClaim(n, profile))
 	}

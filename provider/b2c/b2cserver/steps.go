@@ -1,0 +1,122 @@
+package b2cserver
+
+import (
+	"fmt"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/lanyard/lanyard/provider"
+	"github.com/lanyard/lanyard/provider/authorize"
+	"github.com/lanyard/lanyard/provider/b2c"
+	"github.com/lanyard/lanyard/session/claim"
+)
+
+// stepFor returns the host's step for a profile.
+func (s *Server) stepFor(profile *b2c.Profile) Step {
+	if step, ok := s.own[strings.ToLower(profile.ID)]; ok {
+		return step
+	}
+	step, ok := s.config.Kinds[profile.Kind]
+	if !ok && profile.Kind == b2c.Refusal {
+		step.Show = func(http.ResponseWriter, *http.Request, Page) error { return refused() }
+		step.Check = func(*http.Request, Page) (provider.Outcome, error) { return provider.Outcome{}, refused() }
+	}
+	return step
+}
+
+func refused() error {
+	return &authorize.Error{Code: "access_denied", Description: "the policy refuses this sign-in"}
+}
+
+// addSteps adds a policy's steps to those of package authorize, which all policies share.
+func (s *Server) addSteps(joined map[string]authorize.Step, policy *b2c.Policy, steps []provider.Step) error {
+	for _, step := range steps {
+		if step.ID == "" {
+			if err := s.addSteps(joined, policy, slices.Concat(step.OneOf, step.Sequence)); err != nil {
+				return err
+			}
+			continue
+		}
+		profile := policy.Profile(step.ID)
+		own := s.stepFor(profile)
+		added := authorize.Step{Show: s.show, Check: s.check, ReturnPath: s.returnPath(profile)}
+		other, known := joined[step.ID]
+		switch {
+		case own.Check == nil:
+			return fmt.Errorf("the profile %s has no Check: set Config.Kinds[b2c.%s] or Config.Profiles", profile.ID, profile.Kind)
+		case own.Show == nil && !step.Unattended:
+			return fmt.Errorf("the profile %s has no Show: set Config.Kinds[b2c.%s] or Config.Profiles", profile.ID, profile.Kind)
+		case known && other.ReturnPath != added.ReturnPath:
+			return fmt.Errorf("the profile %s is an identity provider in only some of the policies: rename one", profile.ID)
+		}
+		joined[step.ID] = added
+	}
+	return nil
+}
+
+// returnPath gives each identity provider a path of its own, against mix-up attacks.
+func (s *Server) returnPath(profile *b2c.Profile) string {
+	if profile.Kind != b2c.Federated {
+		return ""
+	}
+	return s.config.Path + url.PathEscape(strings.ToLower(profile.ID))
+}
+
+func (s *Server) show(w http.ResponseWriter, r *http.Request, p authorize.Page) error {
+	if err := followedLink(r); err != nil {
+		return err
+	}
+	page := s.page(p)
+	return s.stepFor(page.Profile).Show(w, r, page)
+}
+
+func (s *Server) choose(w http.ResponseWriter, r *http.Request, p authorize.Page) error {
+	if err := followedLink(r); err != nil {
+		return err
+	}
+	page := s.page(p)
+	// After a failure the user gets the whole choice.
+	if option := page.hinted(); option != nil && p.Problem == "" {
+		http.Redirect(w, r, option.Link, http.StatusSeeOther)
+		return nil
+	}
+	return s.config.Choose(w, r, page)
+}
+
+func (s *Server) check(r *http.Request, p authorize.Page) (provider.Outcome, error) {
+	if err := followedLink(r); err != nil {
+		return provider.Outcome{}, err
+	}
+	page := s.page(p)
+	step := s.stepFor(page.Profile)
+	outcome, err := step.Check(r, page)
+	if err != nil {
+		return provider.Outcome{}, err
+	}
+	outcome.Claims = s.outputs(r, page, outcome.Claims)
+	outcome.Remember = outcome.Remember && page.Profile.RememberMe
+	if len(outcome.Methods) == 0 && step.Method != "" {
+		outcome.Methods = []string{step.Method}
+	}
+	return outcome, nil
+}
+
+// outputs returns the claims that go on from a step.
+func (s *Server) outputs(r *http.Request, page Page, reported claim.Set) claim.Set {
+	outputs := page.Profile.OutputClaims(page.Claims, reported)
+	resolver := s.resolverFor(r, page.Request, page.Claims)
+	for _, output := range page.Profile.Outputs {
+		has := !outputs[output.Name].IsEmpty() || !page.Claims[output.Name].IsEmpty()
+		if output.Resolver != "" && (output.AlwaysDefault || !has) {
+			outputs[output.Name] = resolver.valueOf(output)
+		}
+	}
+	// A step that names a user is always heard, so that one user's sign-in never goes on as another's.
+	subject := page.Policy.Config.SubjectClaim
+	if named := reported[subject]; !named.IsEmpty() && outputs[subject].IsEmpty() {
+		outputs[subject] = named
+	}
+	return outputs
+}

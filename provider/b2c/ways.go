@@ -1,0 +1,135 @@
+package b2c
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/lanyard/lanyard/provider"
+	"github.com/lanyard/lanyard/session"
+	"github.com/lanyard/lanyard/session/claim"
+)
+
+// maxWays bounds the options of the first page that checkSubjectIsKept tries.
+const maxWays = 64
+
+// checkSubjectIsKept warns of a way through the journey after which the session skips the
+// first page, yet holds no claim by which the later steps could find the user.
+func (c *compiler) checkSubjectIsKept() {
+	if c.policy.Config.Policy.Scope == session.Suppressed {
+		return
+	}
+	for option := range maxWays {
+		w := &way{policy: c.policy, option: option, bag: claim.Set{}}
+		w.walk(c.policy.Config.Steps)
+		if option >= len(w.first) {
+			return
+		}
+		skipper := w.skipper()
+		if skipper == nil || w.refused || w.keepsUser() {
+			continue
+		}
+		subject := c.policy.Config.SubjectClaim
+		c.warn(skipper.at, "after %s, the session skips the first page by the record of %s, but keeps no %s, so the next sign-in "+
+			"finds no user; give %s a session profile that persists %s, or give %s a Noop session profile",
+			w.first[option].ID, skipper.ID, subject, w.finder(), subject, skipper.ID)
+	}
+}
+
+// A way is a first sign-in in which each step gives all its outputs. It takes one option of the
+// first page, and the first option of each later choice.
+type way struct {
+	policy *Policy
+	option int
+
+	bag claim.Set
+	// first are the options of the first stage that needs the user.
+	first   []provider.Step
+	ran     []provider.Step
+	refused bool
+}
+
+// walk reports whether the journey goes on after steps.
+func (w *way) walk(steps []provider.Step) bool {
+	for _, step := range steps {
+		if !w.isDue(step) {
+			continue
+		}
+		options := slices.DeleteFunc(slices.Clone(step.OneOf), func(o provider.Step) bool { return !w.isDue(o) })
+		if step.ID != "" {
+			options = []provider.Step{step}
+		}
+		if !w.walk(step.Sequence) || !w.take(options) || step.Final {
+			return false
+		}
+	}
+	return true
+}
+
+func (w *way) isDue(step provider.Step) bool { return step.When == nil || step.When(w.bag) }
+
+func (w *way) take(options []provider.Step) (goesOn bool) {
+	if len(options) == 0 {
+		return true
+	}
+	step := options[0]
+	if w.first == nil && (len(options) > 1 || !step.Unattended) {
+		w.first = options
+		step = options[min(w.option, len(options)-1)]
+	}
+	profile := w.policy.Profile(step.ID)
+	for _, output := range profile.Outputs {
+		w.bag[output.Name] = cmp.Or(output.Default, claim.String("given"))
+	}
+	w.ran = append(w.ran, step)
+	w.refused = w.refused || profile.Kind == Refusal
+	return !step.Final
+}
+
+// skipper returns the step whose record meets the first page next time, or nil.
+func (w *way) skipper() *Profile {
+	for _, step := range w.ran {
+		profile := w.policy.Profile(step.ID)
+		meets := func(option provider.Step) bool {
+			standsIn := step.Role != provider.NoCredential || option.Role == provider.NoCredential || option.Role == noRole
+			return recordOf(option) == recordOf(step) && standsIn
+		}
+		if profile.Session.Skips && recordOf(step) != "" && slices.ContainsFunc(w.first, meets) {
+			return profile
+		}
+	}
+	return nil
+}
+
+// recordOf returns the name under which the session keeps a step, or "".
+func recordOf(step provider.Step) string {
+	if step.Provider == nil {
+		return "step:" + step.ID
+	}
+	return step.Provider.Name()
+}
+
+// keepsUser reports whether the session keeps the subject, or what an identifying step learnt.
+func (w *way) keepsUser() bool {
+	subject := w.policy.Config.SubjectClaim
+	for _, step := range w.ran {
+		profile := w.policy.Profile(step.ID)
+		mayIdentify := step.Role == provider.Identifies || (step.Role == noRole && !step.Unattended)
+		for _, output := range profile.Outputs {
+			namesUser := output.Name == subject || (mayIdentify && output.Default.IsEmpty())
+			if namesUser && slices.Contains(profile.Session.Kept, output.Name) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// finder returns the id of the first page on the way that names the user, or else of the first.
+func (w *way) finder() string {
+	for _, step := range w.ran {
+		if !step.Unattended && w.policy.Profile(step.ID).outputs(w.policy.Config.SubjectClaim) {
+			return step.ID
+		}
+	}
+	return w.first[w.option].ID
+}
