@@ -89,3 +89,12 @@ func TestIframesComeEvenIfTheAnswerFails(t *testing.T) {
 	assert.Equal(t, "password", b.get(failed.link()).step())
 	assert.Len(t, h.failures, 1)
 }
+
+func TestTheAppThatSignsInGetsNoIframe(t *testing.T) {
+	inBothModes(t, func(t *testing.T, h *host) {
+		b := h.newBrowser()
+		b.signIn("client_id=wiki", "ann")
+		assert.Equal(t, "bob", b.signIn("client_id=wiki&prompt=login", "bob").outcome())
+		assert.Len(t, h.last().Ended, 1)
+	})
+}

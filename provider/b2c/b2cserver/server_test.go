@@ -1,0 +1,146 @@
+package b2cserver_test
+
+import (
+	"crypto/rand"
+	"encoding/base64"
+	"fmt"
+	"net/http"
+	"net/url"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/lanyard/lanyard/provider/b2c"
+	"github.com/lanyard/lanyard/provider/b2c/b2cserver"
+	"github.com/lanyard/lanyard/session/event"
+)
+
+// inToken adds output claims to the sign-in policy's token.
+func inToken(xml string) edit { return edit{"SignIn.xml", "</OutputClaims>", xml + "</OutputClaims>"} }
+
+func TestTheTokenIsTheSameAfterSingleSignOn(t *testing.T) {
+	h := newHost(t, inToken(`<OutputClaim ClaimTypeReferenceId="mobile" PartnerClaimType="phone"/>`))
+	first := h.signIn(h.authorize("client_id=shop"), "objectId=ann&email=ann@example.com&secret=s&nickname=a")
+	want := map[string]string{"sub": "ann", "email": "ann@example.com", "phone": "555"}
+	assert.Equal(t, want, textOf(first.Token))
+	assert.NotContains(t, first.Claims, "nickname", "the profile does not output it")
+
+	second := h.done(h.authorize("client_id=wiki&prompt=none"))
+	assert.Equal(t, want, textOf(second.Token))
+	assert.Equal(t, []string{"pwd", "otp"}, second.AMR)
+	info, err := base64.RawURLEncoding.DecodeString(second.ClientInfo)
+	require.NoError(t, err)
+	assert.JSONEq(t, `{"uid": "ann-b2c_1a_signin", "utid": "guid"}`, string(info))
+
+	bob := h.signIn(h.authorize("client_id=shop&prompt=login"), "objectId=bob")
+	assert.NotContains(t, bob.Token, "email")
+}
+
+func TestClaimResolvers(t *testing.T) {
+	h := newHost(t, inToken(`
+		<OutputClaim ClaimTypeReferenceId="origin" PartnerClaimType="tfp" DefaultValue="{Policy:PolicyId}" AlwaysUseDefaultValue="true"/>
+		<OutputClaim ClaimTypeReferenceId="insurerId" DefaultValue="{OAUTH-KV:campaign}/{OIDC:ClientId}"/>
+		<OutputClaim ClaimTypeReferenceId="nickname" DefaultValue="{Culture:LanguageName}"/>`))
+	a := h.signIn(h.authorize("client_id=shop&campaign={Claim:objectId}"), "objectId=ann")
+	want := map[string]string{"sub": "ann", "tfp": "B2C_1A_SignIn", "insurerId": "{Claim:objectId}/shop"}
+	assert.Equal(t, want, textOf(a.Token))
+	assert.Equal(t, 1, h.Count(event.Advice, ""), "the language has no value")
+}
+
+func TestDomainHint(t *testing.T) {
+	h := newHost(t, edit{"Extensions.xml", "<ClaimsProvider>", "<ClaimsProvider><Domain>insurer.example</Domain>"})
+	assert.Nil(t, h.authorize("client_id=shop&domain_hint=other.example").page.Profile)
+
+	page := h.authorize("client_id=shop&domain_hint=Insurer.Example").page
+	require.Equal(t, "Insurer", page.Step)
+	returned := h.get(page.ReturnPath + "?state=" + page.UpstreamState)
+	assert.Equal(t, "ann", h.done(h.submit(returned, "")).Subject)
+}
+
+func TestPromptCreateSignsUpEvenWithASession(t *testing.T) {
+	h := newHost(t)
+	h.signIn(h.authorize("client_id=shop"), "objectId=ann")
+	form := h.authorize("client_id=shop&prompt=create")
+	require.Equal(t, "Register", form.page.Step)
+	assert.Equal(t, "bob", h.signIn(form, "objectId=bob").Subject)
+}
+
+func TestTheTwoErrorsOfB2C(t *testing.T) {
+	h := newHost(t, edit{"Base.xml", `<Item Key="setting.forgotPasswordLinkOverride">ToForgot</Item>`, ""})
+	forgot := h.get(h.authorize("client_id=shop").page.ForgotPassword).answer
+	assert.Contains(t, forgot.Err.Description, "AADB2C90118")
+
+	code := h.submit(h.authorize("client_id=shop&state=xyz"), "objectId=ann")
+	cancelled := h.get(code.page.Cancel).answer
+	assert.Contains(t, cancelled.Err.Description, "AADB2C90091")
+	assert.Equal(t, "xyz", cancelled.Params.Get("state"))
+	assert.Nil(t, cancelled.Token)
+}
+
+func TestAResetInsideTheJourneyEndsOtherSessions(t *testing.T) {
+	h := newHost(t)
+	thief := h.signIn(h.authorize("client_id=shop"), "objectId=ann")
+	clear(h.browser.Cookies)
+	h.Advance(1)
+
+	proof := h.get(h.authorize("client_id=shop").page.ForgotPassword)
+	require.Equal(t, "ProveEmail", proof.page.Step)
+	assert.True(t, h.signIn(h.submit(proof, "objectId=ann"), "").Reset)
+	live, err := h.Live(t.Context(), thief.SID)
+	require.NoError(t, err)
+	assert.False(t, live)
+}
+
+// msalQuery has the parameters of @azure/msal-browser 5, and as much that is random.
+func msalQuery() string {
+	guid := func() string {
+		var b [16]byte
+		rand.Read(b[:])
+		return fmt.Sprintf("%x-%x-%x-%x-%x", b[:4], b[4:6], b[6:8], b[8:10], b[10:])
+	}
+	state := base64.StdEncoding.EncodeToString([]byte(`{"id":"` + guid() + `","meta":{"interactionType":"redirect"}}`))
+	return url.Values{
+		"client_id": {guid()}, "client-request-id": {guid()}, "nonce": {guid()}, "state": {state},
+		"scope": {"openid profile offline_access"}, "redirect_uri": {"https://portal.clinic.example/auth/callback"},
+		"response_mode": {"fragment"}, "response_type": {"code"}, "client_info": {"1"}, "clidata": {"1"},
+		"x-client-SKU": {"msal.js.browser"}, "x-client-VER": {"5.32.0"},
+		"code_challenge": {(rand.Text() + rand.Text())[:43]}, "code_challenge_method": {"S256"},
+	}.Encode()
+}
+
+func TestFiveTabsOfMSAL(t *testing.T) {
+	h := newHost(t)
+	var tabs []reply
+	for range 5 {
+		tabs = append(tabs, h.authorize(msalQuery()))
+	}
+	assert.Less(t, len(h.browser.Header()), 6000)
+	h.signIn(tabs[0], "objectId=ann")
+	for _, tab := range tabs[1:] {
+		assert.Equal(t, "ann", h.done(h.submit(tab, "objectId=ann")).Subject)
+	}
+}
+
+func TestAnUnknownPolicy(t *testing.T) {
+	assert.Equal(t, http.StatusNotFound, newHost(t).get("/clinic.example/none/oauth2/v2.0/authorize?client_id=shop").status)
+}
+
+func TestNewNamesWhatIsMissing(t *testing.T) {
+	h := newHost(t)
+	for want, change := range map[string]func(*b2cserver.Config){
+		"TextCode has no Check: set Config.Kinds[b2c.MFA]": func(c *b2cserver.Config) { delete(c.Kinds, b2c.MFA) },
+		"Login has no Show":              func(c *b2cserver.Config) { c.Profiles["Login"] = b2cserver.Step{Check: reportForm} },
+		`"Logni", which is no step`:      func(c *b2cserver.Config) { c.Profiles["Logni"] = b2cserver.Step{} },
+		"in two spellings":               func(c *b2cserver.Config) { c.Profiles["FindLinked"] = b2cserver.Step{} },
+		"want a folder such as /signin/": func(c *b2cserver.Config) { c.Path = "/signin" },
+		"Config.Policies holds no":       func(c *b2cserver.Config) { c.Policies = nil },
+		"Config.Answer is nil":           func(c *b2cserver.Config) { c.Answer = nil },
+		"Choose":                         func(c *b2cserver.Config) { c.Choose = nil },
+	} {
+		config := h.config(clinic(t))
+		change(&config)
+		_, err := b2cserver.New(h.Manager, config)
+		assert.ErrorContains(t, err, want)
+	}
+}
