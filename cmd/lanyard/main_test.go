@@ -61,7 +61,7 @@ func TestUse(t *testing.T) {
 
 // The manual's sample is the expected output.
 func TestExplain(t *testing.T) {
-	manual, err := os.ReadFile("../../docs/b2c.md")
+	manual, err := os.ReadFile("../../docs/b2c-policies.md")
 	require.NoError(t, err)
 	_, sample, _ := strings.Cut(strings.ReplaceAll(string(manual), "\r\n", "\n"), "```text\n")
 	sample, _, _ = strings.Cut(sample, "```")

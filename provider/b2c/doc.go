@@ -9,6 +9,6 @@
 // first spelt. Settings that do not affect sessions are ignored. One that does,
 // but is not supported, gives an error or a warning with its file and line.
 //
-// docs/b2c.md lists each setting, the limits on input, and where Lanyard
+// docs/b2c-policies.md lists each setting, the limits on input, and where Lanyard
 // differs from B2C.
 package b2c

@@ -1,6 +1,6 @@
 package b2c
 
-// The limits on input. docs/b2c.md states them too.
+// The limits on input. docs/b2c-policies.md states them too.
 const (
 	maxFileBytes        = 16 << 20 // before and after its placeholders are filled
 	maxTotalBytes       = 256 << 20
