@@ -18,8 +18,6 @@ func (c *compiler) keepMeSignedIn() {
 	case days == 0:
 	case policy.KMSI.Validate(policy.Purpose) != nil:
 		policy.KMSI = kmsi.Setting{KeepExisting: true}
-		c.warn(p.keepAlive, "KeepAliveInDays is %d, but a journey that only signs up or resets a password has no KMSI checkbox; "+
-			"it only leaves a remembered session remembered", days)
 	case policy.Scope == session.Suppressed:
 		c.warn(p.keepAlive, "KeepAliveInDays is %d, but KMSI does nothing under the Suppressed scope", days)
 	case !slices.ContainsFunc(p.Profiles, func(q *Profile) bool { return q.RememberMe }):
@@ -186,7 +184,11 @@ func compareKMSI(group []*Policy) {
 			removing = append(removing, p.ID)
 		}
 	}
-	if len(offering) == 0 || len(removing) == 0 {
+	if len(offering) == 0 {
+		warnOfIdleDays(group)
+		return
+	}
+	if len(removing) == 0 {
 		return
 	}
 	for _, p := range group {
@@ -195,6 +197,17 @@ func compareKMSI(group []*Policy) {
 				"for lack of KeepAliveInDays there", abridge(removing, ", ")))
 		} else if !setting.Keeps(false) {
 			p.warn(p.keepAlive.problem("this policy has no KeepAliveInDays, so it removes the KMSI offered by %s", abridge(offering, ", ")))
+		}
+	}
+}
+
+// warnOfIdleDays is for policies of which none offers KMSI. Beside one that does, the days of
+// a password reset are what keeps a remembered session remembered.
+func warnOfIdleDays(group []*Policy) {
+	for _, p := range group {
+		if p.KeepAliveDays > 0 && p.Config.Policy.KMSI.KeepExisting {
+			p.warn(p.keepAlive.problem("KeepAliveInDays is %d, but a journey that only signs up or resets a password has no KMSI checkbox; "+
+				"offer it in a sign-in policy, or remove the days", p.KeepAliveDays))
 		}
 	}
 }
