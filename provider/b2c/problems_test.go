@@ -184,12 +184,15 @@ func TestPoliciesThatShareNoSessionDoNotClash(t *testing.T) {
 }
 
 func TestPasswordResetOnlyKeepsKMSI(t *testing.T) {
-	p := clinic(t).edit(t, "Edit.xml", `<RelyingParty>`, journey("Reset", invokes("Recover"), sends("Tokens"))+"<RelyingParty>").
-		edit(t, "Edit.xml", `"Edit"`, `"Reset"`).policy(t, "B2C_1A_Edit")
+	f := clinic(t).edit(t, "Edit.xml", `<RelyingParty>`, journey("Reset", invokes("Recover"), sends("Tokens"))+"<RelyingParty>")
+	p := f.edit(t, "Edit.xml", `"Edit"`, `"Reset"`).policy(t, "B2C_1A_Edit")
 	assert.Equal(t, kmsi.PasswordReset, p.Config.Policy.Purpose)
 	assert.Equal(t, kmsi.Setting{KeepExisting: true}, p.Config.Policy.KMSI)
 	assert.Equal(t, 14, p.KeepAliveDays)
-	assert.Contains(t, text(p.Warnings), "has no KMSI checkbox")
+	assert.Empty(t, p.Warnings)
+
+	delete(f, "SignIn.xml")
+	assert.Contains(t, text(f.policy(t, "B2C_1A_Edit").Warnings), "has no KMSI checkbox")
 }
 
 func TestWhatALaterFileDefinesIsNoFault(t *testing.T) {
