@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"html/template"
 	"log"
+	"log/slog"
 	"net/http"
 	"net/http/httptest"
 	"net/url"
@@ -20,6 +21,7 @@ import (
 	"github.com/lanyard/lanyard/provider/b2c/b2cserver"
 	"github.com/lanyard/lanyard/session"
 	"github.com/lanyard/lanyard/session/claim"
+	"github.com/lanyard/lanyard/session/event"
 )
 
 var signInPage = template.Must(template.New("").Parse(`{{$page := .}}{{.Problem}}
@@ -77,6 +79,10 @@ func checkCode(r *http.Request, p b2cserver.Page) (provider.Outcome, error) {
 	return provider.Outcome{}, nil
 }
 
+func readUser(_ *http.Request, p b2cserver.Page) (provider.Outcome, error) {
+	return provider.Outcome{Claims: claim.Set{"displayName": claim.String(nameOf(p.Subject))}}, nil
+}
+
 func notOffered(*http.Request, b2cserver.Page) (provider.Outcome, error) {
 	return provider.Outcome{}, &authorize.Error{Code: "access_denied", Description: "this way in is not offered"}
 }
@@ -84,6 +90,8 @@ func notOffered(*http.Request, b2cserver.Page) (provider.Outcome, error) {
 // These stand for the host's directory, its clients and its protocol library.
 
 func authenticate(name, password string) (id string, ok bool) { return name, password == "demo" }
+
+func nameOf(id string) string { return id }
 
 func codeIsRight(_, code string) bool { return code == "123456" }
 
@@ -105,9 +113,19 @@ func findApp(_ context.Context, id string) (logout.App, error) {
 	return logout.App{FrontChannelURI: "https://shop.example/signed-out"}, nil
 }
 
-func answerApp(w http.ResponseWriter, _ *http.Request, a b2cserver.Answer) error {
-	_, err := fmt.Fprintln(w, a.Err, a.Token)
-	return err
+func issueCode(b2cserver.Answer) string { return rand.Text() }
+
+func answerApp(w http.ResponseWriter, r *http.Request, a b2cserver.Answer) error {
+	reply := url.Values{"state": {a.Params.Get("state")}}
+	if a.Err != nil {
+		reply.Set("error", a.Err.Code)
+		reply.Set("error_description", a.Err.Description)
+	} else {
+		reply.Set("code", issueCode(a))
+	}
+	// MSAL asks for the answer in the fragment.
+	http.Redirect(w, r, a.Params.Get("redirect_uri")+"#"+reply.Encode(), http.StatusSeeOther)
+	return nil
 }
 
 func Example() {
@@ -119,7 +137,7 @@ func Example() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	sessions, err := session.NewManager(session.Config{Keys: keys})
+	sessions, err := session.NewManager(session.Config{Keys: keys, OnEvent: event.Log(slog.Default())})
 	if err != nil {
 		log.Fatal(err)
 	}
@@ -148,7 +166,8 @@ func Example() {
 		Kinds: map[b2c.Kind]b2cserver.Step{
 			b2c.SignIn: {Show: showPassword, Check: checkPassword, Method: "pwd"},
 			b2c.MFA:    {Show: showForm, Check: checkCode, Method: "otp"},
-			b2c.SignUp: later, b2c.NewPassword: later, b2c.Page: later, b2c.Federated: later, b2c.Call: later,
+			b2c.Call:   {Check: readUser},
+			b2c.SignUp: later, b2c.NewPassword: later, b2c.Page: later, b2c.Federated: later,
 		},
 		Answer: answerApp,
 		Logout: signout,
@@ -172,6 +191,6 @@ func Example() {
 	w := httptest.NewRecorder()
 	const address = "/clinic.example/B2C_1A_SignIn/oauth2/v2.0/authorize?client_id=shop&redirect_uri=https://shop.example/&prompt=none"
 	mux.ServeHTTP(w, httptest.NewRequest(http.MethodGet, address, nil))
-	fmt.Print(w.Body)
-	// Output: login_required: the user has to sign in map[]
+	fmt.Println(w.Header().Get("Location"))
+	// Output: https://shop.example/#error=login_required&error_description=the+user+has+to+sign+in&state=
 }

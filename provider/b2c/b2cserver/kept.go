@@ -1,9 +1,7 @@
 package b2cserver
 
 import (
-	"cmp"
 	"maps"
-	"slices"
 	"strings"
 
 	"github.com/lanyard/lanyard/provider"
@@ -24,20 +22,6 @@ func tokenClaimNames(set *b2c.Set) map[string]bool {
 		}
 	}
 	return names
-}
-
-// keepingTokenClaims returns a copy of steps whose providers also keep the named claims.
-func keepingTokenClaims(steps []provider.Step, names map[string]bool) []provider.Step {
-	steps = slices.Clone(steps)
-	for i := range steps {
-		step := &steps[i]
-		step.OneOf = keepingTokenClaims(step.OneOf, names)
-		step.Sequence = keepingTokenClaims(step.Sequence, names)
-		if step.ID != "" {
-			step.Provider = tokenKeeper{Provider: cmp.Or(step.Provider, provider.Default("step:"+step.ID)), names: names}
-		}
-	}
-	return steps
 }
 
 type tokenKeeper struct {

@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/lanyard/lanyard/internal/bridge"
+	"github.com/lanyard/lanyard/kmsi"
 	"github.com/lanyard/lanyard/provider"
 	"github.com/lanyard/lanyard/provider/authorize"
 	"github.com/lanyard/lanyard/provider/b2c"
@@ -65,7 +66,12 @@ func newServer(sessions *session.Manager, c Config) (*Server, error) {
 	inTokens := tokenClaimNames(c.Policies)
 	for _, policy := range c.Policies.Policies {
 		config := policy.Config
-		config.Steps = keepingTokenClaims(config.Steps, inTokens)
+		config.Steps = wrapProviders(config.Steps, func(p provider.Provider) provider.Provider {
+			if config.Policy.Purpose == kmsi.PasswordReset {
+				p = resetProvider{p}
+			}
+			return tokenKeeper{Provider: p, names: inTokens}
+		})
 		flow, err := provider.NewFlow(sessions, config)
 		if err != nil {
 			return nil, err
@@ -79,6 +85,20 @@ func newServer(sessions *session.Manager, c Config) (*Server, error) {
 	}
 	s.handler, err = authorize.New(sessions, joined)
 	return s, err
+}
+
+// wrapProviders returns a copy of steps, each with what wrap makes of its provider.
+func wrapProviders(steps []provider.Step, wrap func(provider.Provider) provider.Provider) []provider.Step {
+	steps = slices.Clone(steps)
+	for i := range steps {
+		step := &steps[i]
+		step.OneOf = wrapProviders(step.OneOf, wrap)
+		step.Sequence = wrapProviders(step.Sequence, wrap)
+		if step.ID != "" {
+			step.Provider = wrap(cmp.Or(step.Provider, provider.Default("step:"+step.ID)))
+		}
+	}
+	return steps
 }
 
 // ServeHTTP continues a sign-in.

@@ -144,3 +144,22 @@ func TestNewNamesWhatIsMissing(t *testing.T) {
 		assert.ErrorContains(t, err, want)
 	}
 }
+
+func TestASecondResetAsksForThePasswordAgain(t *testing.T) {
+	const journey = `<UserJourneys><UserJourney Id="Reset"><OrchestrationSteps>
+		<OrchestrationStep Order="1" Type="InvokeSubJourney"><JourneyList><Candidate SubJourneyReferenceId="Recover"/></JourneyList></OrchestrationStep>
+		<OrchestrationStep Order="2" Type="SendClaims" CpimIssuerTechnicalProfileReferenceId="Tokens"/>
+	</OrchestrationSteps></UserJourney></UserJourneys>`
+	h := newHost(t, edit{"SignIn.xml", `"Enter"`, `"Reset"`}, edit{"SignIn.xml", "<RelyingParty>", journey + "<RelyingParty>"},
+		edit{"Base.xml", `<TechnicalProfile Id="ChooseSecret">`, `<TechnicalProfile Id="ChooseSecret"><IncludeInSso>true</IncludeInSso>`})
+	for range 2 {
+		h.done(h.submit(h.submit(h.authorize("client_id=shop"), "objectId=ann"), "secret=new"))
+	}
+}
+
+func TestASignInMustNameItsUser(t *testing.T) {
+	h := newHost(t)
+	assert.Equal(t, http.StatusInternalServerError, h.submit(h.authorize("client_id=shop"), "sub=ann").status)
+	events := h.Events()
+	assert.ErrorContains(t, events[len(events)-1].Err, `did not report the user as "objectId"`)
+}

@@ -96,11 +96,19 @@ func (s *Server) check(r *http.Request, p authorize.Page) (provider.Outcome, err
 		return provider.Outcome{}, err
 	}
 	outcome.Claims = s.outputs(r, page, outcome.Claims)
+	if subject := page.Policy.Config.SubjectClaim; mustNameUser(page.Profile, subject) && outcome.Claims[subject].IsEmpty() {
+		return provider.Outcome{}, fmt.Errorf("b2cserver: the check of %s passed, and did not report the user as %q", page.Profile.ID, subject)
+	}
 	outcome.Remember = outcome.Remember && page.Profile.RememberMe
 	if len(outcome.Methods) == 0 && step.Method != "" {
 		outcome.Methods = []string{step.Method}
 	}
 	return outcome, nil
+}
+
+// mustNameUser reports whether a journey would take the profile's user for a stranger if it got no subject.
+func mustNameUser(profile *b2c.Profile, subject string) bool {
+	return profile.Kind == b2c.SignIn && slices.ContainsFunc(profile.Outputs, func(c b2c.Claim) bool { return c.Name == subject })
 }
 
 // outputs returns the claims that go on from a step.
