@@ -83,7 +83,7 @@ func (s *Service) ask(w http.ResponseWriter, r *http.Request, status int, kind P
 	if detail != nil {
 		page.Detail = detail.Error()
 	}
-	if errors.Is(detail, returnNamesNoApp) || errors.Is(detail, returnOfUnknownApp) {
+	if errors.Is(detail, returnNamesNoApp) || errors.Is(detail, returnOfNoApp) || errors.Is(detail, returnOfUnknownApp) {
 		page.Text = unknownAppText
 	}
 	if errors.Is(detail, returnRepeated) || errors.Is(detail, returnTooLong) {

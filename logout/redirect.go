@@ -23,7 +23,7 @@ const (
 	returnNamesNoApp   badReturn = "needs an id_token_hint or a client_id that names the app"
 	returnOfUnknownApp badReturn = "is for an app that this server does not know"
 	returnUnregistered badReturn = "is not registered for this app"
-	returnOfNoApp      badReturn = "is at an origin that is registered for no app"
+	returnOfNoApp      badReturn = "is at no app's own origin, so it needs an id_token_hint or a client_id that names the app"
 	returnRepeated     badReturn = "is given twice"
 	returnTooLong      badReturn = "is longer than 8 KiB"
 )

@@ -67,6 +67,10 @@ func (steps) secondFactor(r *http.Request, _ b2cserver.Page) (provider.Outcome, 
 }
 
 func (s steps) newPassword(r *http.Request, p b2cserver.Page) (provider.Outcome, error) {
+	u, _ := s.users.find(p.Subject, "objectId")
+	if hasOutput(p, "oldPassword") && !u.hasPassword(r.PostFormValue("old_password")) {
+		return provider.Outcome{}, authorize.TryAgain("The old password is wrong.")
+	}
 	hash, err := hashPassword(r.PostFormValue("password"))
 	if err != nil {
 		return provider.Outcome{}, err
@@ -105,8 +109,10 @@ func (s steps) otherPage(r *http.Request, p b2cserver.Page) (provider.Outcome, e
 }
 
 // findsAccount recognises the first page of a password reset, which names the user.
-func findsAccount(p b2cserver.Page) bool {
-	return slices.ContainsFunc(p.Profile.Outputs, func(c b2c.Claim) bool { return c.Name == "objectId" })
+func findsAccount(p b2cserver.Page) bool { return hasOutput(p, "objectId") }
+
+func hasOutput(p b2cserver.Page, name string) bool {
+	return slices.ContainsFunc(p.Profile.Outputs, func(c b2c.Claim) bool { return c.Name == name })
 }
 
 func (s steps) findAccount(r *http.Request) (provider.Outcome, error) {

@@ -118,6 +118,20 @@ func (c *compiler) checkNewPasswords() {
 	}
 }
 
+// checkResetProof warns of a page that proves who may reset the password, if a session skips it.
+func (c *compiler) checkResetProof() {
+	p := c.policy
+	if p.Config.Policy.Purpose != kmsi.PasswordReset || p.Config.Policy.Scope == session.Suppressed {
+		return
+	}
+	for _, q := range p.Profiles {
+		if q.Kind == Page && q.outputs(p.Config.SubjectClaim) && q.Session.Skips && q.Session.Profile != "" {
+			c.warn(q.at, "%s finds the user of a password reset, but a session that has a record of the session profile %s skips it, "+
+				"so a cookie is enough to set a password; name a Noop session profile to run it each time", q.ID, q.Session.Profile)
+		}
+	}
+}
+
 // compare warns of policies that share a session and disagree about it.
 func compare(policies []*Policy) {
 	type sharing struct {

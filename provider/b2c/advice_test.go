@@ -18,10 +18,18 @@ func TestAWayThatKeepsNoSubject(t *testing.T) {
 	f := clinic(t).edit(t, "Base.xml", `AlwaysUseDefaultValue="true" /></OutputClaims>
           <UseTechnicalProfileForSessionManagement ReferenceId="Keep-Nothing" />`, `AlwaysUseDefaultValue="true" /></OutputClaims>`)
 	assert.Contains(t, f.warnings(t), "after Forgot, the session skips the first page by the record of Forgot, but keeps no objectId")
-	assert.Contains(t, f.warnings(t), "give ProveEmail a session profile that persists objectId")
+	assert.Contains(t, f.warnings(t), "give Forgot a Noop session profile")
 
-	f.edit(t, "Base.xml", `<TechnicalProfile Id="ProveEmail">`, `<TechnicalProfile Id="ProveEmail">`+keptBy("Keep-Account"))
-	assert.NotContains(t, f.warnings(t), "keeps no objectId")
+	termsFirst := custom(t, profiles(profile("Details", keptBy("Keep-Mobile")), profile("Login", keptBy("Keep-Nothing"))),
+		journey("J", runs("Details"), runs("Login"), sends("Tokens")))
+	assert.NotContains(t, text(termsFirst.policy(t, "Custom").Warnings), "keeps no objectId")
+}
+
+func TestAResetWhoseProofIsSkipped(t *testing.T) {
+	reset := journey("J", invokes("Recover"), sends("Tokens"))
+	assert.Empty(t, custom(t, reset).policy(t, "Custom").Warnings)
+	kept := custom(t, profiles(profile("ProveEmail", keptBy("Keep-Account"))), reset)
+	assert.Contains(t, text(kept.policy(t, "Custom").Warnings), "a cookie is enough to set a password")
 }
 
 func TestEndpointsAreNamed(t *testing.T) {

@@ -56,6 +56,7 @@ func (c *compiler) relyingParty(f *file) *Policy {
 	c.declareRoles()
 	c.keepMeSignedIn()
 	c.checkNewPasswords()
+	c.checkResetProof()
 	c.checkSecondFactors()
 	c.checkSubjectIsKept()
 	c.findDomains()

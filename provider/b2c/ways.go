@@ -25,13 +25,13 @@ func (c *compiler) checkSubjectIsKept() {
 			return
 		}
 		skipper := w.skipper()
-		if skipper == nil || w.refused || w.keepsUser() {
+		if skipper == nil || w.refused || w.keepsUser() || w.asksAgain(skipper) {
 			continue
 		}
 		subject := c.policy.Config.SubjectClaim
 		c.warn(skipper.at, "after %s, the session skips the first page by the record of %s, but keeps no %s, so the next sign-in "+
-			"finds no user; give %s a session profile that persists %s, or give %s a Noop session profile",
-			w.first[option].ID, skipper.ID, subject, w.finder(), subject, skipper.ID)
+			"finds no user; give %s a Noop session profile, or end that way with a call whose session profile persists %s",
+			w.first[option].ID, skipper.ID, subject, skipper.ID, subject)
 	}
 }
 
@@ -124,12 +124,10 @@ func (w *way) keepsUser() bool {
 	return false
 }
 
-// finder returns the id of the first page on the way that names the user, or else of the first.
-func (w *way) finder() string {
-	for _, step := range w.ran {
-		if !step.Unattended && w.policy.Profile(step.ID).outputs(w.policy.Config.SubjectClaim) {
-			return step.ID
-		}
-	}
-	return w.first[w.option].ID
+// asksAgain reports whether a later page names the user at every sign-in, without a condition.
+func (w *way) asksAgain(skipper *Profile) bool {
+	return len(w.first) == 1 && slices.ContainsFunc(w.policy.Config.Steps, func(step provider.Step) bool {
+		profile := w.policy.Profile(step.ID)
+		return profile != nil && profile != skipper && profile.Kind == SignIn && !profile.Session.Skips && step.When == nil
+	})
 }

@@ -28,12 +28,16 @@ type Answer struct {
 }
 
 func (s *Server) answer(w http.ResponseWriter, r *http.Request, a authorize.Answer) error {
+	if link := followedLink(r); link != nil && a.Err == nil {
+		// Another tab has signed the user in since the page with the link was shown.
+		a = authorize.Answer{Request: a.Request, Began: a.Began, Err: link}
+	}
 	answer := Answer{Answer: a, Policy: s.policies[a.Request.Flow], Params: paramsOf(a.Request)}
 	if a.Err != nil {
 		return s.config.Answer(w, r, answer)
 	}
-	a.Claims = withKept(a.Claims)
-	a.Claims[answer.Policy.Config.SubjectClaim] = claim.String(a.Subject)
+	answer.Claims = withKept(answer)
+	answer.Claims[answer.Policy.Config.SubjectClaim] = claim.String(a.Subject)
 	answer.Token = s.token(r, answer)
 	if answer.Token["sub"].IsEmpty() {
 		return fmt.Errorf("b2cserver: no step of %s gave the token's subject, %s", answer.Policy.ID, answer.Policy.TokenSubject)

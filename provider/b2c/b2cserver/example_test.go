@@ -147,7 +147,7 @@ func Example() {
 	}
 
 	signout, err := logout.New(sessions, logout.Config{
-		Endpoint:       "https://auth.example/logout",
+		Endpoint:       "https://auth.example/clinic.example/B2C_1A_SignIn/oauth2/v2.0/logout",
 		Issuer:         "https://auth.example/v2.0/",
 		Keys:           []logout.Key{{ID: "2026-01", Signer: idTokenKey}},
 		Apps:           findApp,
@@ -186,7 +186,6 @@ func Example() {
 		server.Begin(w, r, r.URL.Query())
 	})
 	mux.Handle("/clinic.example/{policy}/oauth2/v2.0/logout", signout)
-	mux.Handle("/logout", signout)
 
 	w := httptest.NewRecorder()
 	const address = "/clinic.example/B2C_1A_SignIn/oauth2/v2.0/authorize?client_id=shop&redirect_uri=https://shop.example/&prompt=none"

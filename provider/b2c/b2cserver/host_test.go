@@ -6,6 +6,7 @@ import (
 	"net/http/httptest"
 	"net/url"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 	"testing/fstest"
@@ -66,6 +67,10 @@ func newHost(t *testing.T, edits ...edit) *host {
 }
 
 func (h *host) config(set *b2c.Set) b2cserver.Config {
+	own := map[string]b2cserver.Step{}
+	if slices.ContainsFunc(set.Policies, func(p *b2c.Policy) bool { return p.Profile("FindLinked") != nil }) {
+		own["findlinked"] = b2cserver.Step{Check: findLinked}
+	}
 	form := b2cserver.Step{Show: h.show, Check: reportForm}
 	return b2cserver.Config{
 		Policies: set, Path: "/signin/", TenantObjectID: "guid", Choose: h.show,
@@ -76,7 +81,7 @@ func (h *host) config(set *b2c.Set) b2cserver.Config {
 			b2c.Call:      {Check: reportNothing},
 			b2c.Federated: {Show: h.show, Check: reportInsurer},
 		},
-		Profiles: map[string]b2cserver.Step{"findlinked": {Check: findLinked}},
+		Profiles: own,
 		Answer: func(_ http.ResponseWriter, _ *http.Request, a b2cserver.Answer) error {
 			h.last.answer = &a
 			return nil

@@ -2,6 +2,7 @@ package b2cserver
 
 import (
 	"maps"
+	"slices"
 	"strings"
 
 	"github.com/lanyard/lanyard/provider"
@@ -26,16 +27,18 @@ func tokenClaimNames(set *b2c.Set) map[string]bool {
 
 type tokenKeeper struct {
 	provider.Provider
-	names map[string]bool
+	policy *b2c.Policy
+	names  map[string]bool
 }
 
 func (k tokenKeeper) Record(r provider.Report) (provider.Record, error) {
 	record, err := k.Provider.Record(r)
 	claims := claim.Set{}
 	maps.Copy(claims, record.Claims)
-	for _, name := range r.Step.Outputs {
-		value := r.Outcome.Claims[name]
-		if k.names[name] && !value.IsEmpty() && claims[name].IsEmpty() {
+	for _, output := range k.policy.Profile(r.Step.ID).Outputs {
+		name, value := output.Name, r.Outcome.Claims[output.Name]
+		// What a resolver gives may hold for this request alone.
+		if k.names[name] && output.Resolver == "" && !value.IsEmpty() && claims[name].IsEmpty() {
 			claims[keptPrefix+name] = value
 		}
 	}
@@ -43,12 +46,16 @@ func (k tokenKeeper) Record(r provider.Report) (provider.Record, error) {
 	return record, err
 }
 
-// withKept returns a sign-in's claims, with the copies in place of those that are missing.
-func withKept(bag claim.Set) claim.Set {
+// withKept returns a sign-in's claims, with the copies in place of those that are missing. A
+// claim that a step has just looked for in vain stays missing.
+func withKept(a Answer) claim.Set {
 	claims := claim.Set{}
-	for name, value := range bag {
+	for name, value := range a.Claims {
 		name, isCopy := strings.CutPrefix(name, keptPrefix)
-		if !isCopy || bag[name].IsEmpty() {
+		lookedFor := func(s provider.StepResult) bool {
+			return s.Status == provider.Ran && hasOutput(a.Policy.Profile(s.ID), name)
+		}
+		if !isCopy || (a.Claims[name].IsEmpty() && !slices.ContainsFunc(a.Steps, lookedFor)) {
 			claims[name] = value
 		}
 	}

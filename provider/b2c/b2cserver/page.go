@@ -47,7 +47,7 @@ const (
 )
 
 // followedLink returns the error for the app if r comes from one of those links.
-func followedLink(r *http.Request) error {
+func followedLink(r *http.Request) *authorize.Error {
 	if !r.URL.Query().Has(cookie.CSRFField) {
 		return nil
 	}

@@ -70,7 +70,7 @@ func newServer(sessions *session.Manager, c Config) (*Server, error) {
 			if config.Policy.Purpose == kmsi.PasswordReset {
 				p = resetProvider{p}
 			}
-			return tokenKeeper{Provider: p, names: inTokens}
+			return tokenKeeper{Provider: p, policy: policy, names: inTokens}
 		})
 		flow, err := provider.NewFlow(sessions, config)
 		if err != nil {

@@ -163,3 +163,32 @@ func TestASignInMustNameItsUser(t *testing.T) {
 	events := h.Events()
 	assert.ErrorContains(t, events[len(events)-1].Err, `did not report the user as "objectId"`)
 }
+
+func TestDefaultsDoNotDependOnThePreviousUser(t *testing.T) {
+	h := newHost(t, inToken(`<OutputClaim ClaimTypeReferenceId="origin"/><OutputClaim ClaimTypeReferenceId="nickname"/>`),
+		edit{"Base.xml", `<OutputClaim ClaimTypeReferenceId="origin" />`,
+			`<OutputClaim ClaimTypeReferenceId="origin" DefaultValue="local"/><OutputClaim ClaimTypeReferenceId="nickname" DefaultValue="{Claim:email}"/>`})
+	first, second := h.authorize("client_id=shop"), h.authorize("client_id=shop")
+	h.signIn(first, "objectId=ann&email=ann@example.com")
+	bob := h.signIn(second, "objectId=bob&email=bob@example.com")
+	assert.Subset(t, textOf(bob.Token), map[string]string{"origin": "local", "nickname": "bob@example.com"})
+	assert.NotContains(t, h.done(h.authorize("client_id=wiki")).Token, "nickname", "a resolver's value is not kept")
+}
+
+func TestAClaimThatAStepNoLongerGivesStaysAway(t *testing.T) {
+	const read = `<OrchestrationStep Order="6" Type="ClaimsExchange">
+		<ClaimsExchanges><ClaimsExchange Id="ToRead" TechnicalProfileReferenceId="Read"/></ClaimsExchanges></OrchestrationStep>
+		<OrchestrationStep Order="7"`
+	h := newHost(t, inToken(`<OutputClaim ClaimTypeReferenceId="mobile"/>`), edit{"Base.xml", `<OrchestrationStep Order="6"`, read},
+		edit{"Base.xml", "<!-- Pages -->", `<TechnicalProfile Id="Read"><OutputClaims><OutputClaim ClaimTypeReferenceId="mobile"/></OutputClaims>
+			<IncludeTechnicalProfile ReferenceId="Directory"/></TechnicalProfile>`})
+	assert.Contains(t, h.signIn(h.authorize("client_id=shop"), "objectId=ann").Token, "mobile")
+	assert.NotContains(t, h.done(h.authorize("client_id=wiki")).Token, "mobile")
+}
+
+func TestCancelCountsAfterAnotherTabHasSignedIn(t *testing.T) {
+	h := newHost(t)
+	waiting := h.authorize("client_id=wiki")
+	h.signIn(h.authorize("client_id=shop"), "objectId=ann")
+	assert.Contains(t, h.get(waiting.page.Cancel).answer.Err.Description, "AADB2C90091")
+}

@@ -10,7 +10,6 @@ import (
 	"github.com/lanyard/lanyard/provider"
 	"github.com/lanyard/lanyard/provider/authorize"
 	"github.com/lanyard/lanyard/provider/b2c"
-	"github.com/lanyard/lanyard/session/claim"
 )
 
 // stepFor returns the host's step for a profile.
@@ -108,23 +107,5 @@ func (s *Server) check(r *http.Request, p authorize.Page) (provider.Outcome, err
 
 // mustNameUser reports whether a journey would take the profile's user for a stranger if it got no subject.
 func mustNameUser(profile *b2c.Profile, subject string) bool {
-	return profile.Kind == b2c.SignIn && slices.ContainsFunc(profile.Outputs, func(c b2c.Claim) bool { return c.Name == subject })
-}
-
-// outputs returns the claims that go on from a step.
-func (s *Server) outputs(r *http.Request, page Page, reported claim.Set) claim.Set {
-	outputs := page.Profile.OutputClaims(page.Claims, reported)
-	resolver := s.resolverFor(r, page.Request, page.Claims)
-	for _, output := range page.Profile.Outputs {
-		has := !outputs[output.Name].IsEmpty() || !page.Claims[output.Name].IsEmpty()
-		if output.Resolver != "" && (output.AlwaysDefault || !has) {
-			outputs[output.Name] = resolver.valueOf(output)
-		}
-	}
-	// A step that names a user is always heard, so that one user's sign-in never goes on as another's.
-	subject := page.Policy.Config.SubjectClaim
-	if named := reported[subject]; !named.IsEmpty() && outputs[subject].IsEmpty() {
-		outputs[subject] = named
-	}
-	return outputs
+	return profile.Kind == b2c.SignIn && hasOutput(profile, subject)
 }
