@@ -9,6 +9,7 @@ import (
 	"net/url"
 
 	"github.com/lanyard/lanyard/cookie"
+	"github.com/lanyard/lanyard/session"
 	"github.com/lanyard/lanyard/session/claim"
 )
 
@@ -25,6 +26,8 @@ type Page struct {
 	Subject string
 	// Claims are those of the session and of the steps so far.
 	Claims claim.Set
+	// Session is the one that the sign-in builds on, or nil.
+	Session *session.Session
 
 	// Action is the address that the step's form posts to.
 	Action string
@@ -90,7 +93,7 @@ func (s *signIn) page(id string) Page {
 		return s.config.Path + "?" + url.Values{flowParam: {name}, stepParam: {step}}.Encode()
 	}
 	p := Page{
-		Step: id, Request: s.Request, Subject: s.tx.Subject(), Claims: s.tx.Claims(),
+		Step: id, Request: s.Request, Subject: s.tx.Subject(), Claims: s.tx.Claims(), Session: s.tx.Session(),
 		Action: action(id), Hidden: hiddenInput(cookie.CSRFField, token), Token: token,
 		Fresh: s.tx.NeedsFresh(id), in: s,
 	}

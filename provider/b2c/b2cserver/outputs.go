@@ -1,6 +1,7 @@
 package b2cserver
 
 import (
+	"cmp"
 	"maps"
 	"net/http"
 	"slices"
@@ -11,7 +12,12 @@ import (
 
 // outputs returns the claims that go on from a step.
 func (s *Server) outputs(r *http.Request, page Page, reported claim.Set) claim.Set {
-	before := claimsBefore(page)
+	subject := page.Policy.Config.SubjectClaim
+	named := cmp.Or(page.Profile.OutputClaims(nil, reported)[subject], reported[subject])
+	before := claim.Set{}
+	if !mayLeaveSession(page, named) {
+		maps.Copy(before, page.Claims)
+	}
 	outputs := page.Profile.OutputClaims(before, reported)
 	known := maps.Clone(before)
 	maps.Copy(known, outputs)
@@ -27,22 +33,22 @@ func (s *Server) outputs(r *http.Request, page Page, reported claim.Set) claim.S
 		}
 	}
 	// A step that names a user is always heard, so that one user's sign-in never goes on as another's.
-	subject := page.Policy.Config.SubjectClaim
-	if named := reported[subject]; !named.IsEmpty() && outputs[subject].IsEmpty() {
+	if !named.IsEmpty() {
 		outputs[subject] = named
 	}
 	return outputs
 }
 
-// claimsBefore returns the claims on which a step's defaults may rest. A page on which anybody
-// can sign in takes none of those of the user who is there already.
-func claimsBefore(page Page) claim.Set {
-	profile := page.Profile
-	isWayIn := profile.Kind == b2c.Federated || (profile.Kind != b2c.Call && hasOutput(profile, page.Policy.Config.SubjectClaim))
-	if page.Claims == nil || (isWayIn && page.Subject != "") {
-		return claim.Set{}
+// mayLeaveSession reports whether a step that has named this user, or nobody, may be another's
+// than the session's. The claims so far then go with that session, and no default may rest on them.
+func mayLeaveSession(page Page, named claim.Value) bool {
+	switch {
+	case page.Session == nil:
+		return false
+	case !named.IsEmpty():
+		return named.String() != page.Subject
 	}
-	return page.Claims
+	return slices.Contains([]b2c.Kind{b2c.SignIn, b2c.SignUp, b2c.Federated}, page.Profile.Kind)
 }
 
 func hasOutput(profile *b2c.Profile, name string) bool {

@@ -192,3 +192,18 @@ func TestCancelCountsAfterAnotherTabHasSignedIn(t *testing.T) {
 	h.signIn(h.authorize("client_id=shop"), "objectId=ann")
 	assert.Contains(t, h.get(waiting.page.Cancel).answer.Err.Description, "AADB2C90091")
 }
+
+func TestADefaultGivesWayToAnEarlierStep(t *testing.T) {
+	h := newHost(t, inToken(`<OutputClaim ClaimTypeReferenceId="origin"/>`),
+		edit{"Base.xml", `<OutputClaim ClaimTypeReferenceId="mobile" />`,
+			`<OutputClaim ClaimTypeReferenceId="objectId"/><OutputClaim ClaimTypeReferenceId="origin" DefaultValue="phone"/>`})
+	assert.Equal(t, "local", h.signIn(h.authorize("client_id=shop"), "objectId=ann&origin=local").Token["origin"].String())
+}
+
+func TestNoStepCarriesThePreviousUsersClaimOver(t *testing.T) {
+	h := newHost(t, inToken(`<OutputClaim ClaimTypeReferenceId="origin"/>`),
+		edit{"Base.xml", `<OutputClaim ClaimTypeReferenceId="origin" />`, `<OutputClaim ClaimTypeReferenceId="origin" DefaultValue="member"/>`})
+	first, second := h.authorize("client_id=shop"), h.authorize("client_id=shop")
+	h.signIn(first, "objectId=ann&origin=admin")
+	assert.Equal(t, "member", h.signIn(second, "objectId=bob").Token["origin"].String())
+}
