@@ -229,6 +229,8 @@ func (tx *Transaction) upstreams() (known []session.Upstream) {
 func (tx *Transaction) accept(step *node, outcome Outcome) (performed, error) {
 	outcome.Claims = maps.Clone(outcome.Claims)
 	maps.DeleteFunc(outcome.Claims, func(_ string, v claim.Value) bool { return v == claim.Value{} })
+	outcome.Defaults = maps.Clone(outcome.Defaults)
+	maps.DeleteFunc(outcome.Defaults, func(_ string, v claim.Value) bool { return v.IsEmpty() })
 	outcome.Methods = without(slices.Clone(outcome.Methods), []string{""})
 	outcome.Declined = slices.Clone(outcome.Declined)
 	// The formats hold the years 1678 to 2262, and take the start of 1970 for no time at all.

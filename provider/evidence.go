@@ -79,7 +79,11 @@ func (tx *Transaction) newProofs() ([]bridge.Proof[session.Proof], error) {
 		if at.ran == nil || at.step.Provider.Name() == "" || (at.step.PerApp && tx.request.App == "") {
 			continue
 		}
-		kept, err := at.step.Provider.Record(Report{Step: at.step.Step, Outcome: at.ran.outcome, App: tx.request.App})
+		outcome := at.ran.outcome
+		outcome.Claims = claim.Set{}
+		maps.Copy(outcome.Claims, at.ran.outcome.Claims)
+		maps.Copy(outcome.Claims, at.defaults)
+		kept, err := at.step.Provider.Record(Report{Step: at.step.Step, Outcome: outcome, App: tx.request.App})
 		if err != nil {
 			return nil, fmt.Errorf("step %q: %w", at.step.ID, err)
 		}

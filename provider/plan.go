@@ -67,6 +67,8 @@ type stageState struct {
 	// was not needed or the user has yet to choose.
 	step *node
 	ran  *performed
+	// defaults are those of its outcome that have counted.
+	defaults claim.Set
 	// proof is the session's for that step, and passes are those of it that count.
 	proof  *proof
 	passes []record.Pass
@@ -182,6 +184,9 @@ func (p *plan) metByStep(at *stageState) bool {
 			p.judge(at.proof, false)
 		}
 		p.afterStep(at)
+		at.defaults = maps.Clone(done.outcome.Defaults)
+		maps.DeleteFunc(at.defaults, func(name string, _ claim.Value) bool { return !p.bag[name].IsEmpty() })
+		p.add(at.defaults)
 		return true
 	}
 	return false

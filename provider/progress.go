@@ -227,7 +227,7 @@ func readDone(r *wire.Reader) []performed {
 func needDetails(steps []performed) bool {
 	return slices.ContainsFunc(steps, func(d performed) bool {
 		o := d.outcome
-		return d.expired || d.again || !o.AuthTime.IsZero() || len(o.Methods) > 0 || len(o.Declined) > 0
+		return d.expired || d.again || !o.AuthTime.IsZero() || len(o.Methods) > 0 || len(o.Declined) > 0 || len(o.Defaults) > 0
 	})
 }
 
@@ -237,6 +237,7 @@ func writeDetails(w *wire.Writer, steps []performed) {
 		w.Time(done.outcome.AuthTime)
 		w.Strings(done.outcome.Methods)
 		w.Strings(done.outcome.Declined)
+		w.String(string(claimpack.New(done.outcome.Defaults)))
 	}
 }
 
@@ -247,6 +248,7 @@ func readDetails(r *wire.Reader, steps []performed) {
 		done.outcome.AuthTime = r.Time()
 		done.outcome.Methods = r.Strings()
 		done.outcome.Declined = r.Strings()
+		done.outcome.Defaults = claimpack.Pack(r.String()).Unpack()
 	}
 }
 

@@ -27,6 +27,9 @@ type Provider interface {
 type Outcome struct {
 	// Claims go into the transaction's claim bag. One of them may name the user.
 	Claims claim.Set
+	// Defaults are further claims, each of which counts only where the claim bag has no value
+	// of that name. Which claims the bag keeps may depend on this very step.
+	Defaults claim.Set
 	// Remember says that the user ticked "keep me signed in". It counts only
 	// where the policy offers that to this kind of account.
 	Remember bool

@@ -189,3 +189,24 @@ func TestAnUntrackedAppCanNameItsSession(t *testing.T) {
 		require.ErrorIs(t, open(t, b, f, silent).err, provider.ErrInteractionNeeded)
 	})
 }
+
+func TestADefaultCountsWhereTheBagHasNoValue(t *testing.T) {
+	role := func(user, name string, isDefault bool) provider.Outcome {
+		o := as(user)
+		if isDefault {
+			o.Defaults = claim.Set{"role": claim.String(name)}
+		} else {
+			o.Claims["role"] = claim.String(name)
+		}
+		return o
+	}
+	inBothModes(t, func(t *testing.T, w *world, b *browser) {
+		form := provider.Step{ID: "password", Provider: provider.Default("local", "sub", "role")}
+		f := flow(t, w, form, mfa())
+		first, second := shop(t, b, f), shop(t, b, f)
+		ann := first.do("password", role("ann", "admin", false)).do("mfa", role("ann", "member", true)).done()
+		assert.Equal(t, "admin", ann.Claims["role"].String())
+		second.do("password", role("bob", "member", true)).mfa().done()
+		assert.Equal(t, "member", shop(t, b, f).done().Claims["role"].String())
+	})
+}

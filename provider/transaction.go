@@ -80,9 +80,6 @@ func (tx *Transaction) user() string {
 	return ""
 }
 
-// Session returns the session that the transaction builds on, or nil for a real sign-in.
-func (tx *Transaction) Session() *session.Session { return tx.base }
-
 // Format prints no token and no claim, for any verb.
 func (tx *Transaction) Format(f fmt.State, _ rune) {
 	_, _ = fmt.Fprintf(f, "transaction(%s)", tx.flow.config.Policy.ID)

@@ -9,7 +9,6 @@ import (
 	"net/url"
 
 	"github.com/lanyard/lanyard/cookie"
-	"github.com/lanyard/lanyard/session"
 	"github.com/lanyard/lanyard/session/claim"
 )
 
@@ -26,8 +25,6 @@ type Page struct {
 	Subject string
 	// Claims are those of the session and of the steps so far.
 	Claims claim.Set
-	// Session is the one that the sign-in builds on, or nil.
-	Session *session.Session
 
 	// Action is the address that the step's form posts to.
 	Action string
@@ -93,7 +90,7 @@ func (s *signIn) page(id string) Page {
 		return s.config.Path + "?" + url.Values{flowParam: {name}, stepParam: {step}}.Encode()
 	}
 	p := Page{
-		Step: id, Request: s.Request, Subject: s.tx.Subject(), Claims: s.tx.Claims(), Session: s.tx.Session(),
+		Step: id, Request: s.Request, Subject: s.tx.Subject(), Claims: s.tx.Claims(),
 		Action: action(id), Hidden: hiddenInput(cookie.CSRFField, token), Token: token,
 		Fresh: s.tx.NeedsFresh(id), in: s,
 	}

@@ -96,7 +96,7 @@ type item struct{ key, text string }
 // OutputClaims returns the claims to report when this profile is done: its Outputs,
 // spelt as in the policy and with default values filled in. In bag, pass the
 // transaction's claims so far, or none if the profile may sign in another user than those
-// claims'. In got, pass those that you obtained by performing
+// claims'; package b2cserver uses [provider.Outcome.Defaults] instead. In got, pass those that you obtained by performing
 // the profile or by resolving a [Claim.Resolver]. As in B2C, passwords are left out.
 func (p *Profile) OutputClaims(bag, got claim.Set) claim.Set {
 	claims := claim.Set{}

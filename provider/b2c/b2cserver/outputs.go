@@ -1,7 +1,6 @@
 package b2cserver
 
 import (
-	"cmp"
 	"maps"
 	"net/http"
 	"slices"
@@ -10,45 +9,41 @@ import (
 	"github.com/lanyard/lanyard/session/claim"
 )
 
-// outputs returns the claims that go on from a step.
-func (s *Server) outputs(r *http.Request, page Page, reported claim.Set) claim.Set {
-	subject := page.Policy.Config.SubjectClaim
-	named := cmp.Or(page.Profile.OutputClaims(nil, reported)[subject], reported[subject])
-	before := claim.Set{}
-	if !mayLeaveSession(page, named) {
-		maps.Copy(before, page.Claims)
+// outputs returns the claims that go on from a step: those that it gives, and the defaults for the rest.
+func (s *Server) outputs(r *http.Request, page Page, reported claim.Set) (given, defaults claim.Set) {
+	profile, subject := page.Profile, page.Policy.Config.SubjectClaim
+	defaults = profile.OutputClaims(nil, nil)
+	given = profile.OutputClaims(defaults, reported) // With that bag, only a default that always applies does.
+	// A step that names a user is always heard, so that one user's sign-in never goes on as another's.
+	if named := reported[subject]; !named.IsEmpty() && given[subject].IsEmpty() {
+		given[subject] = named
 	}
-	outputs := page.Profile.OutputClaims(before, reported)
-	known := maps.Clone(before)
-	maps.Copy(known, outputs)
-	resolver := s.resolverFor(r, page.Request, known)
-	for _, output := range page.Profile.Outputs {
-		hasDefault := output.Resolver != "" || !output.Default.IsEmpty()
-		switch value := known[output.Name]; {
-		case output.Resolver != "" && (output.AlwaysDefault || value.IsEmpty()):
-			outputs[output.Name] = resolver.valueOf(output)
-		case hasDefault:
-			// The value that kept the default out may come from the proof that this step replaces.
-			outputs[output.Name] = value
+
+	resolver := s.resolverFor(r, page.Request, claimsToResolve(page, given))
+	for _, output := range profile.Outputs {
+		switch {
+		case output.Resolver == "":
+		case output.AlwaysDefault:
+			given[output.Name] = resolver.valueOf(output)
+		case given[output.Name].IsEmpty():
+			defaults[output.Name] = resolver.valueOf(output)
 		}
 	}
-	// A step that names a user is always heard, so that one user's sign-in never goes on as another's.
-	if !named.IsEmpty() {
-		outputs[subject] = named
-	}
-	return outputs
+	maps.DeleteFunc(defaults, func(name string, _ claim.Value) bool { return !given[name].IsEmpty() })
+	return given, defaults
 }
 
-// mayLeaveSession reports whether a step that has named this user, or nobody, may be another's
-// than the session's. The claims so far then go with that session, and no default may rest on them.
-func mayLeaveSession(page Page, named claim.Value) bool {
-	switch {
-	case page.Session == nil:
-		return false
-	case !named.IsEmpty():
-		return named.String() != page.Subject
+// claimsToResolve returns what {Claim:…} sees in a step's output. Once a user is named, a page sees
+// only its own claims, since somebody else may have answered it.
+func claimsToResolve(page Page, given claim.Set) claim.Set {
+	named := given[page.Policy.Config.SubjectClaim].String()
+	isTheirCall := page.Profile.Kind == b2c.Call && (named == "" || named == page.Subject)
+	claims := claim.Set{}
+	if page.Subject == "" || isTheirCall {
+		maps.Copy(claims, page.Claims)
 	}
-	return slices.Contains([]b2c.Kind{b2c.SignIn, b2c.SignUp, b2c.Federated}, page.Profile.Kind)
+	maps.Copy(claims, given)
+	return claims
 }
 
 func hasOutput(profile *b2c.Profile, name string) bool {

@@ -94,7 +94,7 @@ func (s *Server) check(r *http.Request, p authorize.Page) (provider.Outcome, err
 	if err != nil {
 		return provider.Outcome{}, err
 	}
-	outcome.Claims = s.outputs(r, page, outcome.Claims)
+	outcome.Claims, outcome.Defaults = s.outputs(r, page, outcome.Claims)
 	if subject := page.Policy.Config.SubjectClaim; mustNameUser(page.Profile, subject) && outcome.Claims[subject].IsEmpty() {
 		return provider.Outcome{}, fmt.Errorf("b2cserver: the check of %s passed, and did not report the user as %q", page.Profile.ID, subject)
 	}
