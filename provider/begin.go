@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"crypto/subtle"
 	"errors"
+	"fmt"
 	"net/http"
 	"slices"
 	"time"
@@ -173,6 +174,10 @@ func (tx *Transaction) findSession() (refusal event.Event, err error) {
 	f, req := tx.flow, tx.request
 	s, refusal, err := tx.guard().Peek(tx.r)
 	switch {
+	case refusal.Reason == event.RenewalPaused && req.Passive:
+		// The app would take ErrInteractionNeeded for a sign-out.
+		tx.refuse(refusal)
+		return refusal, fmt.Errorf("%w earlier, and the browser has paused its renewals", session.ErrStore)
 	case s == nil:
 		return refusal, err
 	case !tx.admits(s.Subject()):

@@ -193,7 +193,7 @@ func (tx *Transaction) whyRan(at stageState) string {
 		return "the session had expired for this policy"
 	case tx.refusal == event.Ended:
 		return "the session had ended"
-	case tx.refusal == event.OtherDevice:
+	case tx.refusal == event.OtherDevice, tx.refusal == event.RenewalPaused:
 		return "the session is bound to a key that this browser did not prove"
 	case tx.refusal == event.Unbound:
 		return "the policy demands a session that is bound to its device"

@@ -97,7 +97,7 @@ func TestACopyOfABoundSessionGetsInNowhere(t *testing.T) {
 			s, err := g.Load(owner.Request())
 			require.NoError(t, err)
 			assert.True(t, s.DeviceBound())
-			assert.Equal(t, event.Event{Kind: event.Refuse, Reason: event.OtherDevice, Policy: "rolling", Session: s.ID()}, last)
+			assert.Equal(t, event.Event{Kind: event.Refuse, Reason: event.RenewalPaused, Policy: "rolling", Session: s.ID()}, last)
 			assert.Contains(t, w.Events(), event.Event{Kind: event.Bind, Session: s.ID()})
 		})
 	}
@@ -336,4 +336,27 @@ func TestBindingSettings(t *testing.T) {
 	require.ErrorContains(t, err, "Config.DeviceBindingPath")
 	assert.Empty(t, offered(t, webtest.NewBrowser(t), guard(t, w, rolling()), user1()))
 	assert.EqualValues(t, 3, w.Store.Dump()[0].Data[0], "the record has the first release's layout")
+}
+
+func TestABrowserThatHasPausedItsRenewalsGets503(t *testing.T) {
+	w := devicetest.NewWorld(t)
+	g := guard(t, w, rolling())
+	owner := boundDevice(t, w, g, false)
+	w.Advance(11 * time.Minute)
+	status := func(binding string, handler http.Handler) int {
+		return owner.Do(func(rw http.ResponseWriter, r *http.Request) {
+			r.Header.Set("Secure-Session-Skipped", fmt.Sprintf("server_error;session_identifier=%q", binding))
+			handler.ServeHTTP(rw, r)
+		}).Code
+	}
+	writes := w.Store.Writes.Load()
+	assert.Equal(t, http.StatusServiceUnavailable, status(owner.ID, protected(g)))
+	assert.Equal(t, http.StatusNotFound, status(owner.ID, g.Optional(http.NotFoundHandler())))
+	assert.Equal(t, 2, w.Count(event.Refuse, event.RenewalPaused))
+	assert.Zero(t, w.Count(event.Refuse, event.OtherDevice))
+	assert.Equal(t, http.StatusUnauthorized, status("another", protected(g)))
+	assert.Equal(t, writes, w.Store.Writes.Load())
+
+	status(owner.ID, http.HandlerFunc(func(rw http.ResponseWriter, r *http.Request) { assert.NoError(t, w.End(rw, r)) }))
+	assert.Equal(t, 1, w.Count(event.End, event.SignOut))
 }

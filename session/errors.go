@@ -55,6 +55,8 @@ func reasonOf(refusal error) event.Reason {
 		return event.Ended
 	case errors.Is(refusal, lifecycle.ErrOtherDevice):
 		return event.OtherDevice
+	case errors.Is(refusal, errRenewalPaused):
+		return event.RenewalPaused
 	case errors.Is(refusal, ErrUnbound):
 		return event.Unbound
 	case errors.Is(refusal, errStepNeeded):

@@ -139,7 +139,7 @@ func (g *Guard) load(r *http.Request) (lifecycle.Held, error) {
 	}
 	h := lifecycle.Held{Session: new(record.Session)}
 	err = g.life.Load(r.Context(), g.cookieOf(nil, r), values, &h, at)
-	return h, err
+	return h, orPaused(r, h, err)
 }
 
 func (g *Guard) readValues(r *http.Request, into []lifecycle.Value) (_ []lifecycle.Value, absent bool) {

@@ -39,6 +39,9 @@ type Config struct {
 	// StoreTimeout bounds each use of the store, as does the request's own
 	// deadline. The default is 5 seconds.
 	StoreTimeout time.Duration
+	// SealRecords encrypts each session in the store with Keys, from its next write. A dump then
+	// shows no subject, claim, value or upstream token. Sealed records open without it too.
+	SealRecords bool
 	// CookieOnly seals the whole session into its cookie and keeps nothing on the
 	// server. The price: a copied cookie works until it expires, nothing can be
 	// listed or revoked, racing tabs can lose an app from the sign-out list, a failed
@@ -115,7 +118,11 @@ func NewManager(c Config) (*Manager, error) {
 	if err := m.makeCookies(); err != nil {
 		return nil, err
 	}
-	storage := keeper.New(m.config.storage())
+	kept, err := m.config.storage()
+	if err != nil {
+		return nil, err
+	}
+	storage := keeper.New(kept)
 	m.life = &lifecycle.Manager{
 		Storage: storage, Outbox: outbox.New(storage.Keeper, c.Now), Now: c.Now, Emit: m.config.emit,
 		AppRetention: c.AppRetention, MaxPerBrowser: c.MaxPerBrowser, MaxPerUser: c.MaxPerUser,
@@ -150,13 +157,13 @@ func (m *Manager) makeCookies() (err error) {
 }
 
 // storage makes the choice between a store and the cookie alone.
-func (c *Config) storage() keeper.Config {
+func (c *Config) storage() (keeper.Config, error) {
 	config := keeper.Config{
 		Tenant: c.Tenant, Timeout: c.StoreTimeout, Retention: c.AppRetention, TokenLifetime: c.OfflineTokenLifetime,
-		Now: c.Now, Emit: c.emit,
+		Now: c.Now, Emit: c.emit, SealRecords: c.SealRecords,
 	}
 	if c.CookieOnly {
-		return config
+		return config, nil
 	}
 	if c.Store == nil {
 		c.Store = NewMemoryStore(c.Now)
@@ -166,7 +173,13 @@ func (c *Config) storage() keeper.Config {
 	if memory, ok := c.Store.(*MemoryStore); ok {
 		config.Peek = memory.peek
 	}
-	return config
+	// This jar has none of the host's cookie options, so that records open after those change.
+	jar, err := cookie.NewJar(cookie.Config{Keys: c.Keys, Tenant: c.Tenant, Options: cookie.Options{Codec: cookie.GCM}})
+	if err != nil {
+		return config, err
+	}
+	config.Sealer, err = jar.Raw("stored-session")
+	return config, err
 }
 
 func (c *Config) validate() error {

@@ -14,7 +14,7 @@ import (
 
 // Require returns middleware that lets a request pass only with a session, which
 // counts as a use of it. Other requests go to deny, or get 401 if that is nil.
-// If the store fails, it answers 503.
+// If the store fails, it answers 503, as it does while a bound browser has paused its renewals.
 //
 // The response to a signed-in request is "Cache-Control: no-store" unless the handler
 // sets that header itself. One that sets a cookie of this Manager is never cacheable.
@@ -93,7 +93,7 @@ func (m *middleware) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		err = m.admit(v, values, at)
 	}
 	if err != nil {
-		m.refuse(w, r, v.session.held, err, at.Now)
+		m.refuse(w, r, v.session.held, orPaused(r, v.session.held, err), at.Now)
 		return
 	}
 	v.response.signedIn = true
@@ -161,6 +161,10 @@ func (m *middleware) refuse(w http.ResponseWriter, r *http.Request, h lifecycle.
 	// A visitor who is simply not signed in is no refusal until a session is required.
 	if m.required || (!errors.Is(err, ErrAbsent) && !errors.Is(err, errStepNeeded)) {
 		m.guard.reportRefusal(r.Context(), h, err)
+	}
+	if m.required && errors.Is(err, errRenewalPaused) {
+		fail(w, http.StatusServiceUnavailable) // The owner needs only to wait.
+		return
 	}
 	// The context hides an outer Guard's session from FromContext, and dates the request.
 	p := new(pass)

@@ -8,6 +8,7 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"github.com/lanyard/lanyard/cookie"
 	"github.com/lanyard/lanyard/session/event"
 )
 
@@ -45,8 +46,11 @@ type Config struct {
 	Peek func(prefix string, id []byte) (key, content string, version int64)
 	// CreateThenGet is set for a store that saves a round trip with it.
 	CreateThenGet CreateThenGet
-	Tenant        string
-	Timeout       time.Duration
+	// Sealer opens sealed sessions, and seals them if SealRecords is set.
+	Sealer      *cookie.Raw
+	SealRecords bool
+	Tenant      string
+	Timeout     time.Duration
 	// Retention is how long a record is kept after its session has expired or ended.
 	Retention time.Duration
 	// TokenLifetime is how long the tokens of a session's apps can outlive it.
@@ -84,6 +88,9 @@ func (r *records) read(ctx context.Context, key string) (e Entry, found bool, er
 	ctx, cancel := r.withTimeout(ctx)
 	defer cancel()
 	e, err = r.Store.Get(ctx, key)
+	if errors.Is(err, ErrEvicted) {
+		r.Emit(ctx, event.Event{Kind: event.Failure, Session: r.keys.idOf(key), Err: err})
+	}
 	if errors.Is(err, ErrNotFound) {
 		return Entry{}, false, nil
 	}

@@ -71,7 +71,10 @@ func unreadable(err error) error {
 func (k *stored) decode(ctx context.Context, key, content string, version int64, into *record.Session) error {
 	*into = record.Session{Version: version}
 	id := k.keys.idOf(key)
-	err := into.Decode(content)
+	content, err := k.unseal(content)
+	if err == nil {
+		err = into.Decode(content)
+	}
 	if err == nil && into.ID != id {
 		err = record.ErrDamaged
 	}
@@ -124,7 +127,11 @@ func (k *stored) Delete(ctx context.Context, id string) error {
 // nextEntry raises the version of s, and returns what the store is to hold of it.
 func (k *stored) nextEntry(s *record.Session) (Entry, error) {
 	s.Version++
-	e := Entry{Key: k.keys.session(s.ID), Version: s.Version, Data: s.Encode(), Indexes: k.keys.indexes(s)}
+	data, err := k.encode(s)
+	if err != nil {
+		return Entry{}, err
+	}
+	e := Entry{Key: k.keys.session(s.ID), Version: s.Version, Data: data, Indexes: k.keys.indexes(s)}
 	if len(e.Data) > record.MaxSize {
 		const format = "%w: the session has %d bytes, and the limit is %d"
 		return Entry{}, fmt.Errorf(format, cookie.ErrTooLarge, len(e.Data), record.MaxSize)

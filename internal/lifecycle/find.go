@@ -76,7 +76,10 @@ func (m *Manager) LookupSID(ctx context.Context, sid string) (*record.Session, e
 	if !errors.Is(err, keeper.ErrEnded) {
 		return s, err
 	}
-	tombstones, _, err := m.Keeper.Find(ctx, keeper.EndedBySID(sid), 1)
+	tombstones, unread, err := m.Keeper.Find(ctx, keeper.EndedBySID(sid), 1)
+	if len(unread) > 0 {
+		return nil, keeper.ErrEnded // The index says as much, and an offline token would outlive ErrAbsent.
+	}
 	if len(tombstones) == 0 {
 		return nil, cmp.Or(err, keeper.ErrAbsent)
 	}

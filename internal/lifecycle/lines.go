@@ -1,6 +1,7 @@
 package lifecycle
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"sync"
@@ -163,8 +164,16 @@ func (g *Guard) TooOld(ctx context.Context, in SignIn, isReal bool) (bool, error
 }
 
 func (in *SignIn) checkAgainst(line record.Line, at rules.Moment) error {
+	if line.By == record.LostLines && in.provedInThisRequest() {
+		line = record.Line{} // This request may be the one that noticed the loss.
+	}
 	if !in.FirstProof.IsZero() && rules.Void(in.FirstProof, in.Name, line, at) {
 		return keeper.ErrEnded
 	}
 	return nil
+}
+
+func (in *SignIn) provedInThisRequest() bool {
+	arrived := cmp.Or(in.Arrived, in.Began)
+	return !in.takenOver && !arrived.IsZero() && !in.FirstProof.Before(arrived)
 }

@@ -17,6 +17,7 @@ import (
 //	session record        0x03 body server-side crc32    0x07 body server-side fields crc32
 //	line record           0x04 time crc32                0x04 time time string crc32
 //	marker record         0x05 holder
+//	sealed record         0x08 string string crc32
 //
 // docs/formats.md gives the parts, and package wire the primitives.
 const (
@@ -27,6 +28,7 @@ const (
 	layoutMarker
 	layoutCookie2
 	layoutRecord2
+	layoutSealed
 
 	lastScope = 2
 )

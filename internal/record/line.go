@@ -15,6 +15,10 @@ type Line struct {
 	By string
 }
 
+// LostLines is the By of the line that a store gives for everybody once it has lost track of
+// its lines. No line was drawn at that time, but any earlier one may have been.
+const LostLines = "lost"
+
 // Equal reports whether l and other are the same line.
 func (l Line) Equal(other Line) bool {
 	return l.At.Equal(other.At) && l.Next.Equal(other.Next) && l.By == other.By

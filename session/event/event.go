@@ -45,6 +45,9 @@ const (
 	// OtherDevice is a bound session's cookie without its second cookie: a copy, or a
 	// browser that has lost its key or could not renew in time.
 	OtherDevice Reason = "other-device"
+	// RenewalPaused is the same if the request says that the browser could not renew, as for some
+	// minutes after an outage. Anybody can say that.
+	RenewalPaused Reason = "renewal-paused"
 	// Unbound is a session without the binding that the policy demands.
 	Unbound Reason = "unbound"
 )

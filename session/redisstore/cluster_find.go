@@ -44,6 +44,9 @@ func (c cluster) findWithin(ctx context.Context, index string, window int64) (fo
 	if err != nil {
 		return nil, false, err
 	}
+	if err := c.dropUnlisted(ctx, values); err != nil {
+		return nil, false, err
+	}
 	whole = window == 0 || int64(len(members)) < window
 	for key, v := range values {
 		// A record that now ranks beyond the window may have others before it.
@@ -55,6 +58,22 @@ func (c cluster) findWithin(ctx context.Context, index string, window int64) (fo
 		return cmp.Or(cmp.Compare(a.Rank, b.Rank), cmp.Compare(a.Key, b.Key))
 	})
 	return found, whole, nil
+}
+
+// dropUnlisted takes the records out of values that a revocation could not find.
+func (c cluster) dropUnlisted(ctx context.Context, values map[string]value) error {
+	unlisted, err := c.checkListed(ctx, values)
+	for key, why := range unlisted {
+		if errors.Is(why, errChanged) {
+			values[key], why = c.getListed(ctx, key)
+		}
+		if errors.Is(why, session.ErrNotFound) {
+			delete(values, key)
+		} else if why != nil {
+			return why
+		}
+	}
+	return err
 }
 
 // resolve reads the records that entries point to, by key, and removes the

@@ -9,6 +9,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
+	"github.com/lanyard/lanyard/internal/keeper"
 	"github.com/lanyard/lanyard/internal/storerule"
 	"github.com/lanyard/lanyard/session"
 )
@@ -31,7 +32,8 @@ type cluster struct{ *server }
 const (
 	// announceScript takes an index; a rank, a member and a TTL.
 	announceScript = `redis.call('zadd', KEYS[1], ARGV[1], ARGV[2])
-if redis.call('pttl', KEYS[1]) < tonumber(ARGV[3]) then redis.call('pexpire', KEYS[1], ARGV[3]) end
+` + prolongScript
+	prolongScript = `if redis.call('pttl', KEYS[1]) < tonumber(ARGV[3]) then redis.call('pexpire', KEYS[1], ARGV[3]) end
 `
 	// confirmScript also takes the pending member, and returns members to check.
 	// Checking four for each one added keeps about three in four entries alive,
@@ -52,28 +54,23 @@ func (c cluster) create(ctx context.Context, rec session.Record) error {
 	return c.write(ctx, value{}, rec)
 }
 
-func (c cluster) createThenGet(ctx context.Context, rec session.Record, key string) (session.Record, error) {
-	if err := c.create(ctx, rec); err != nil {
-		return session.Record{}, err
-	}
-	return c.get(ctx, key)
-}
-
 func (c cluster) swap(ctx context.Context, rec session.Record) error {
 	ctx, cancel := context.WithTimeout(ctx, writeLimit)
 	defer cancel()
-	raw, err := c.client.Get(ctx, c.recordPrefix+rec.Key).Bytes()
-	if err != nil && !errors.Is(err, redis.Nil) {
+	old, err := c.getListed(ctx, rec.Key)
+	switch {
+	case errors.Is(err, session.ErrNotFound):
+		return session.ErrConflict
+	case err != nil:
 		return err
+	case old.version != rec.Version-1:
+		return session.ErrConflict
 	}
-	if old := parseValue(raw); err == nil && old.version == rec.Version-1 {
-		return c.write(ctx, old, rec)
-	}
-	return session.ErrConflict
+	return c.write(ctx, old, rec)
 }
 
 func (c cluster) delete(ctx context.Context, key string) error {
-	raw, err := c.sendOnce(ctx, "getdel", c.recordPrefix+key).Text()
+	raw, err := c.send(ctx, c.replicas > 0 && keeper.IsSession(key), "getdel", c.recordPrefix+key).Text()
 	if err == nil {
 		c.discard(ctx, parseValue([]byte(raw)).entries(key))
 	} else if !errors.Is(err, redis.Nil) {
@@ -134,9 +131,13 @@ func (c cluster) announce(ctx context.Context, ch change) error {
 	for _, e := range ch.added {
 		pipe.Eval(ctx, script, []string{c.indexPrefix + e.index}, ch.rec.Rank, e.pendingMember(), indexTTL(ch.rec))
 	}
-	// Adding these again also repairs an index that Redis has lost.
 	for _, e := range ch.kept {
-		pipe.Eval(ctx, script, []string{c.indexPrefix + e.index}, ch.rec.Rank, e.confirmedMember(), indexTTL(ch.rec))
+		// Adding it again repairs an index that Redis has lost, unless a revocation may have missed it.
+		keep := script
+		if keeper.IsRevocationIndex(e.index) {
+			keep = prolongScript + "return 1"
+		}
+		pipe.Eval(ctx, keep, []string{c.indexPrefix + e.index}, ch.rec.Rank, e.confirmedMember(), indexTTL(ch.rec))
 	}
 	_, err := pipe.Exec(ctx)
 	return err
@@ -147,9 +148,9 @@ func (c cluster) commit(ctx context.Context, ch change) error {
 	key, ttl := c.recordPrefix+ch.rec.Key, storerule.Millis(ch.rec.TTL)
 	raw := formatValue(ch.rec, ch.token, slices.Concat(ch.kept, ch.added))
 	if ch.old.version == 0 {
-		return c.sendOnce(ctx, "set", key, raw, "px", ttl, "nx").Err()
+		return c.send(ctx, c.mustWait(ch.rec), "set", key, raw, "px", ttl, "nx").Err()
 	}
-	return c.sendOnce(ctx, "eval", commitScript, 1, key, stampSize-1, ch.old.stamp, raw, ttl).Err()
+	return c.send(ctx, c.mustWait(ch.rec), "eval", commitScript, 1, key, stampSize-1, ch.old.stamp, raw, ttl).Err()
 }
 
 func (c cluster) confirm(ctx context.Context, ch change) error {

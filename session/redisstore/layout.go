@@ -110,6 +110,13 @@ func (v value) entries(key string) []entry {
 	return entries
 }
 
+func (v value) indexNames() (names []string) {
+	for _, e := range v.entries("") {
+		names = append(names, e.index)
+	}
+	return names
+}
+
 // tokenIn returns the token of the record's entry in index, if it has one.
 func (v value) tokenIn(index string) (token, bool) {
 	prefix := []byte(index + "=")

@@ -1,6 +1,7 @@
 package redisstore
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -8,6 +9,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
+	"github.com/lanyard/lanyard/internal/keeper"
 	"github.com/lanyard/lanyard/internal/storerule"
 	"github.com/lanyard/lanyard/session"
 )
@@ -18,14 +20,17 @@ type oneNode struct{ *server }
 
 // scriptStart begins each script, and takes three arguments: the record prefix, the
 // index prefix, and the Unix time before which a pending entry counts as abandoned.
+const scriptStart = `local records, indexes, abandoned = ARGV[1], ARGV[2], tonumber(ARGV[3])
+` + unlistedFunction
+
+// entryFunctions defines three more:
 //
 //   - parse returns a value's version, rank and tokens by index. Like [parseValue],
 //     it gives an unreadable value version 1.
 //   - remove takes a record's entry out of an index.
 //   - resolve returns the key and the value of the record that claims a member. If
 //     the member is stale, as [entry.stale] defines it, resolve removes it.
-const scriptStart = `local records, indexes, abandoned = ARGV[1], ARGV[2], tonumber(ARGV[3])
-local function parse(raw)
+const entryFunctions = `local function parse(raw)
 	local version, rank, fields = raw:match('^1 [^ \n]* (%d+) (%d+)([^\n]*)\n')
 	if not version or tonumber(version) < 1 then return 1, nil, {} end
 	local tokens = {}
@@ -49,19 +54,29 @@ local function resolve(index, member)
 end
 `
 
+// primaryOnly takes the ledger as its second key. Its write changes nothing. But a replica
+// refuses it, and it keeps the ledger from being evicted.
+const primaryOnly = `local refusal = redis.pcall('zrem', KEYS[2], '')
+if type(refusal) == 'table' and refusal.err:find('READONLY') then return refusal end
+`
+
+// getScript takes a record as its key. It returns the value, nil, or 0 if it has dropped the record.
+const getScript = scriptStart + primaryOnly + `local raw = redis.call('get', KEYS[1])
+if raw and dropIfUnlisted(KEYS[1]:sub(#records + 1), raw) then return 0 end
+return raw`
+
 // writeScript takes a record and its indexes as keys. Its own arguments are the
 // version to replace (0 to create), the new header up to the rank, the token, the
-// rank, the data, the two TTLs, and a key to read afterwards or "". It returns nil
-// for a conflict, or else a list that holds the value it read, if any.
+// rank, the data and the two TTLs. It returns nil for a conflict.
 //
 // Redis does not undo a script that fails half-way, so entries are added before the
 // record is set and removed after. In each existing index that the record joins, it
 // checks four other members, as confirmScript explains.
-const writeScript = scriptStart + `local expected, header, token, rank, data, ttl, indexTTL, other = unpack(ARGV, 4)
+const writeScript = scriptStart + entryFunctions + `local expected, header, token, rank, data, ttl, indexTTL = unpack(ARGV, 4)
 local key, raw = KEYS[1]:sub(#records + 1), redis.call('get', KEYS[1])
 local version, oldRank, old = 0, nil, {}
 if raw then version, oldRank, old = parse(raw) end
-if version ~= tonumber(expected) then return false end
+if version ~= tonumber(expected) or (raw and dropIfUnlisted(key, raw)) then return false end
 local line, joined = {header}, {}
 for i = 2, #KEYS do
 	local index, entered = KEYS[i]:sub(#indexes + 1), token
@@ -79,23 +94,23 @@ for _, index in ipairs(joined) do
 		if member ~= key .. ' ' .. token then pcall(resolve, index, member) end
 	end
 end
-return {other ~= '' and redis.call('get', records .. other) or nil}`
+return 1`
 
 // deleteScript takes a record as its key.
-const deleteScript = scriptStart + `local _, _, tokens = parse(redis.call('getdel', KEYS[1]) or '')
+const deleteScript = scriptStart + entryFunctions + `local _, _, tokens = parse(redis.call('getdel', KEYS[1]) or '')
 for index, token in pairs(tokens) do remove(index, KEYS[1]:sub(#records + 1), token) end
 return 1`
 
 // findScript takes an index as its key, and a limit. It returns each record's key
 // followed by its value. A write in steps may have two members for one record.
-const findScript = scriptStart + `local index, limit = KEYS[1]:sub(#indexes + 1), tonumber(ARGV[4])
+const findScript = scriptStart + entryFunctions + primaryOnly + `local index, limit = KEYS[1]:sub(#indexes + 1), tonumber(ARGV[4])
 local found, seen, position = {}, {}, 0
 repeat
 	local members = redis.call('zrange', KEYS[1], position, position + 99)
 	for _, member in ipairs(members) do
 		local key, raw, removed = resolve(index, member)
 		if not removed then position = position + 1 end
-		if key and not seen[key] then
+		if key and not seen[key] and not dropIfUnlisted(key, raw) then
 			seen[key], found[#found + 1], found[#found + 2] = true, key, raw
 			if #found == 2 * limit then return found end
 		end
@@ -112,53 +127,66 @@ func (n oneNode) command(script string, keys []string, args ...any) []any {
 	return append(append(command, n.recordPrefix, n.indexPrefix, time.Now().Add(-abandonAfter).Unix()), args...)
 }
 
+func (n oneNode) getListed(ctx context.Context, key string) (value, error) {
+	reply, err := n.client.Do(ctx, n.command(getScript, []string{n.recordPrefix + key, n.ledger.key})...).Result()
+	raw, isValue := reply.(string)
+	switch {
+	case errors.Is(err, redis.Nil):
+		return value{}, session.ErrNotFound
+	case err != nil:
+		return value{}, err
+	case !isValue:
+		return value{}, errEvicted
+	}
+	return parseValue([]byte(raw)), nil
+}
+
 func (n oneNode) create(ctx context.Context, rec session.Record) error {
 	if len(rec.Indexes) == 0 {
 		return cluster(n).create(ctx, rec) // That is one SET, which costs Redis less than a script.
 	}
-	_, err := n.write(ctx, 0, rec, "")
-	return err
+	return conflictIfNil(n.send(ctx, n.mustWait(rec), n.writeCommand(0, rec)...))
 }
 
-func (n oneNode) createThenGet(ctx context.Context, rec session.Record, key string) (session.Record, error) {
-	switch read, err := n.write(ctx, 0, rec, key); {
-	case err != nil:
-		return session.Record{}, err
-	case len(read) == 0:
-		return session.Record{}, session.ErrNotFound
-	default:
-		return parseValue([]byte(read[0])).record(key), nil
-	}
+func (n oneNode) createThenGetLine(ctx context.Context, rec session.Record, key string) (session.Record, error) {
+	create := redis.NewCmd(ctx, n.writeCommand(0, rec)...)
+	pipe := n.client.Pipeline()
+	_ = pipe.Process(ctx, unrepeatable{create}) // That only queues it.
+	line, err := n.getLine(ctx, pipe, key)
+	return line, cmp.Or(conflictIfNil(create), err)
 }
 
 func (n oneNode) swap(ctx context.Context, rec session.Record) error {
 	if rec.Version == 1 {
 		return session.ErrConflict // No record has version 0, and a swap never creates.
 	}
-	_, err := n.write(ctx, rec.Version-1, rec, "")
-	return err
+	return conflictIfNil(n.send(ctx, n.mustWait(rec), n.writeCommand(rec.Version-1, rec)...))
 }
 
-func (n oneNode) write(ctx context.Context, expected int64, rec session.Record, thenGet string) (read []string, err error) {
+func (n oneNode) writeCommand(expected int64, rec session.Record) []any {
 	keys := append(make([]string, 0, 1+len(rec.Indexes)), n.recordPrefix+rec.Key)
 	for _, index := range rec.Indexes {
 		keys = append(keys, n.indexPrefix+index)
 	}
 	write := newToken(time.Now())
-	read, err = n.sendOnce(ctx, n.command(writeScript, keys,
-		expected, formatHeader(rec, write), string(write), rec.Rank, rec.Data, storerule.Millis(rec.TTL), indexTTL(rec), thenGet)...).StringSlice()
-	if errors.Is(err, redis.Nil) {
-		return nil, session.ErrConflict
+	return n.command(writeScript, keys,
+		expected, formatHeader(rec, write), string(write), rec.Rank, rec.Data, storerule.Millis(rec.TTL), indexTTL(rec))
+}
+
+func conflictIfNil(write *redis.Cmd) error {
+	if errors.Is(write.Err(), redis.Nil) {
+		return session.ErrConflict
 	}
-	return read, err
+	return write.Err()
 }
 
 func (n oneNode) delete(ctx context.Context, key string) error {
-	return n.sendOnce(ctx, n.command(deleteScript, []string{n.recordPrefix + key})...).Err()
+	wait := n.replicas > 0 && keeper.IsSession(key)
+	return n.send(ctx, wait, n.command(deleteScript, []string{n.recordPrefix + key})...).Err()
 }
 
 func (n oneNode) find(ctx context.Context, index string, limit int) (found []session.Record, err error) {
-	reply, err := n.client.Do(ctx, n.command(findScript, []string{n.indexPrefix + index}, limit)...).StringSlice()
+	reply, err := n.client.Do(ctx, n.command(findScript, []string{n.indexPrefix + index, n.ledger.key}, limit)...).StringSlice()
 	for pair := range slices.Chunk(reply, 2) {
 		found = append(found, parseValue([]byte(pair[1])).record(pair[0]))
 	}

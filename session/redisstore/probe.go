@@ -16,10 +16,9 @@ import (
 // not tell: a plain client may talk to a proxy that spreads keys over several nodes,
 // and a script would then write index entries where no reader looks for them.
 type probe struct {
-	client   redis.UniversalClient
-	prefix   string
-	cluster  bool // The client is one for Redis Cluster, so there is nothing to find out.
-	sentinel bool // The client asks Sentinel for its server.
+	client  redis.UniversalClient
+	prefix  string
+	cluster bool // The client is one for Redis Cluster, so there is nothing to find out.
 
 	passed   atomic.Bool
 	failedAt atomic.Pointer[time.Time]
@@ -37,14 +36,8 @@ const (
 )
 
 func newProbe(client redis.UniversalClient, prefix string) *probe {
-	p := &probe{client: client, prefix: prefix}
-	switch c := client.(type) {
-	case interface{ Options() *redis.ClusterOptions }:
-		p.cluster = true
-	case interface{ Options() *redis.Options }:
-		p.sentinel = c.Options().Addr == "FailoverClient"
-	}
-	return p
+	_, isCluster := client.(interface{ Options() *redis.ClusterOptions })
+	return &probe{client: client, prefix: prefix, cluster: isCluster}
 }
 
 // isOneNode costs a round trip the first time. Calls that come at once each make it.

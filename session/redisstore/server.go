@@ -17,17 +17,38 @@ type server struct {
 	client       redis.UniversalClient
 	recordPrefix string
 	indexPrefix  string
+	ledger       *ledger
+	// replicas is Config.WaitForReplicas, and waitKey is written in order to wait for them.
+	replicas int
+	waitKey  string
 }
 
-func (s *server) get(ctx context.Context, key string) (session.Record, error) {
+func (s *server) getValue(ctx context.Context, key string) (value, error) {
 	raw, err := s.client.Get(ctx, s.recordPrefix+key).Bytes()
-	switch {
-	case errors.Is(err, redis.Nil):
-		return session.Record{}, session.ErrNotFound
-	case err != nil:
-		return session.Record{}, err
+	if errors.Is(err, redis.Nil) {
+		return value{}, session.ErrNotFound
 	}
-	return parseValue(raw).record(key), nil
+	return parseValue(raw), err
+}
+
+// getLine adds the reading of a line to pipe, and sends that.
+func (s *server) getLine(ctx context.Context, pipe redis.Pipeliner, key string) (session.Record, error) {
+	// This write changes nothing, and a replica refuses it.
+	isPrimary := pipe.ZRem(ctx, s.ledger.key, "")
+	read := s.ledger.read(ctx, pipe, s.recordPrefix, key)
+	_, _ = pipe.Exec(ctx) // Each command has its own error.
+	if isReadOnly(isPrimary.Err()) {
+		return session.Record{}, isPrimary.Err()
+	}
+	return read.result(ctx)
+}
+
+// send sends a write once, and waits for the replicas if told to.
+func (s *server) send(ctx context.Context, wait bool, args ...any) *redis.Cmd {
+	if wait {
+		return s.sendAndWait(ctx, args...)
+	}
+	return s.sendOnce(ctx, args...)
 }
 
 // sendOnce sends a command that go-redis must not repeat when its reply is lost.

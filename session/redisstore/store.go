@@ -1,14 +1,12 @@
 // Package redisstore keeps sessions in Redis 6.2 or later, on one node or on
 // Redis Cluster, through a go-redis client that the host opens and closes.
 //
-// Reading a session is one GET. On one node every other call is one script, so
-// Redis must allow EVAL. Every key that the store writes expires, and it never
-// uses KEYS or SCAN.
+// On one node each call is one round trip. Most run a script, so Redis must allow
+// EVAL. Every key that the store writes expires, and it never uses KEYS or SCAN.
 //
-// A sign-out is only as durable as the server: a failover to a replica that
-// lags, or a restart without an append-only file, can undo it. Set
-// maxmemory-policy to noeviction, since an evicted index hides sessions from
-// revocation.
+// Eviction signs users out, and undoes no revocation. But a sign-out is only as
+// durable as the server: a restart without an append-only file can undo it, and so
+// can a failover unless [Config.WaitForReplicas] is set.
 package redisstore
 
 import (
@@ -31,6 +29,10 @@ type Config struct {
 	// Prefix starts every Redis key. It has the form of a record's key, and is
 	// "lanyard:" by default.
 	Prefix string
+	// WaitForReplicas makes a sign-out or a revocation fail unless that many replicas have it
+	// within a second. Give the number of replicas that a failover could promote. It is not for
+	// Redis Cluster, whose planned failover loses nothing.
+	WaitForReplicas int
 }
 
 // A Store is a [session.Store] in Redis.
@@ -58,9 +60,16 @@ func New(client redis.UniversalClient, cfg Config) (*Store, error) {
 	if err := checkClient(client); err != nil {
 		return nil, fmt.Errorf("redisstore: %w", err)
 	}
-	s := &Store{
-		server: &server{client: client, recordPrefix: prefix + "r:", indexPrefix: prefix + "i:"},
-		probe:  newProbe(client, prefix+"p:"),
+	s := &Store{probe: newProbe(client, prefix+"p:")}
+	if cfg.WaitForReplicas < 0 {
+		return nil, fmt.Errorf("redisstore: Config.WaitForReplicas is %d, must not be negative", cfg.WaitForReplicas)
+	}
+	if cfg.WaitForReplicas > 0 && s.probe.cluster {
+		return nil, errors.New("redisstore: Config.WaitForReplicas is not for Redis Cluster: plan a failover with CLUSTER FAILOVER")
+	}
+	s.server = &server{
+		client: client, recordPrefix: prefix + "r:", indexPrefix: prefix + "i:",
+		ledger: &ledger{client: client, key: prefix + "l"}, replicas: cfg.WaitForReplicas, waitKey: prefix + "w",
 	}
 	s.storeLink = bridge.To(&bridge.Store{Owner: s, CreateThenGet: s.createThenGet})
 	return s, nil
@@ -69,14 +78,30 @@ func New(client redis.UniversalClient, cfg Config) (*Store, error) {
 // Get implements [session.Store]. A value that is damaged or of a later format
 // comes back as a record without data, so that it costs only its own session.
 func (s *Store) Get(ctx context.Context, key string) (session.Record, error) {
-	if s.probe.sentinel {
-		// Only the probe can tell that Sentinel has led the client to a replica.
-		if _, err := s.backend(ctx); err != nil {
-			return session.Record{}, wrap("get", err)
-		}
-	}
-	rec, err := s.server.get(ctx, key)
+	rec, err := s.get(ctx, key)
 	return rec, wrap("get", err)
+}
+
+func (s *Store) get(ctx context.Context, key string) (session.Record, error) {
+	b, err := s.backend(ctx)
+	if err != nil {
+		return session.Record{}, err
+	}
+	if keeper.IsLine(key) {
+		return s.server.getLine(ctx, s.server.client.Pipeline(), key)
+	}
+	read := s.server.getValue
+	if keeper.IsSession(key) {
+		read = b.getListed
+	}
+	v, err := read(ctx, key)
+	if err == nil && s.server.replicas > 0 && hasEnded(key, v.indexNames()) {
+		err = s.server.awaitReplicas(ctx)
+	}
+	if err != nil {
+		return session.Record{}, err
+	}
+	return v.record(key), nil
 }
 
 // Create implements [session.Store].
@@ -112,15 +137,24 @@ func (s *Store) Find(ctx context.Context, index string, limit int) (found []sess
 	if err == nil {
 		found, err = b.find(ctx, index, max(limit, 0))
 	}
+	if err == nil && keeper.IsRevocationIndex(index) {
+		err = s.server.awaitReplicas(ctx)
+	}
 	return found, wrap("find", err)
 }
 
-// createThenGet is Create followed by Get of key. On one node it is one round trip.
+// createThenGet is Create followed by Get of key. On one node, for a line, it is one round trip.
 func (s *Store) createThenGet(ctx context.Context, e keeper.Entry, key string) (keeper.Entry, error) {
+	rec := session.Record(e)
+	b, err := s.backendFor(ctx, rec)
+	if err != nil {
+		return keeper.Entry{}, wrap("create", err)
+	}
 	var other session.Record
-	b, err := s.backendFor(ctx, session.Record(e))
-	if err == nil {
-		other, err = b.createThenGet(ctx, session.Record(e), key)
+	if node, isOneNode := b.(oneNode); isOneNode && keeper.IsLine(key) && !s.server.mustWait(rec) {
+		other, err = node.createThenGetLine(ctx, rec, key)
+	} else if err = b.create(ctx, rec); err == nil {
+		other, err = s.get(ctx, key)
 	}
 	return keeper.Entry(other), wrap("create", err)
 }
@@ -128,8 +162,8 @@ func (s *Store) createThenGet(ctx context.Context, e keeper.Entry, key string) (
 // A backend does the work that involves indexes. There are two, [oneNode] and
 // [cluster]. They keep the same layout, so servers that use either can share data.
 type backend interface {
+	getListed(ctx context.Context, key string) (value, error)
 	create(ctx context.Context, rec session.Record) error
-	createThenGet(ctx context.Context, rec session.Record, key string) (session.Record, error)
 	swap(ctx context.Context, rec session.Record) error
 	delete(ctx context.Context, key string) error
 	find(ctx context.Context, index string, limit int) ([]session.Record, error)
@@ -145,12 +179,16 @@ func (s *Store) backend(ctx context.Context) (backend, error) {
 	return cluster{s.server}, nil
 }
 
-// backendFor first checks the record that is to be written.
+// backendFor first checks the record that is to be written, and enters a line in the ledger.
 func (s *Store) backendFor(ctx context.Context, rec session.Record) (backend, error) {
 	if err := storerule.Check(rec); err != nil {
 		return nil, err
 	}
-	return s.backend(ctx)
+	b, err := s.backend(ctx)
+	if err == nil && keeper.IsLine(rec.Key) {
+		err = s.server.ledger.keep(ctx, rec)
+	}
+	return b, err
 }
 
 // wrap names the call in a failure, and leaves the two answers of a store as they are.
@@ -158,9 +196,13 @@ func wrap(call string, err error) error {
 	if err == nil || errors.Is(err, session.ErrNotFound) || errors.Is(err, session.ErrConflict) {
 		return err
 	}
-	// Redis before version 7 puts the error of a command inside that of its script.
-	if redis.IsReadOnlyError(err) || strings.Contains(err.Error(), "-READONLY ") {
+	if isReadOnly(err) {
 		return fmt.Errorf("redisstore: %s: %w: %w", call, session.ErrReadOnly, err)
 	}
 	return fmt.Errorf("redisstore: %s: %w", call, err)
+}
+
+func isReadOnly(err error) bool {
+	// Redis before version 7 puts the error of a command inside that of its script.
+	return err != nil && (redis.IsReadOnlyError(err) || strings.Contains(err.Error(), "READONLY "))
 }

@@ -109,7 +109,7 @@ func testRoundTripsOfAVisit(t *testing.T, w *world) {
 	}
 	want := []int{3, 2, 1, 2, 3}
 	if len(w.addrs) > 1 {
-		want = []int{6, 5, 1, 4, 8}
+		want = []int{6, 7, 2, 6, 11}
 	}
 	assert.Equal(t, want, got, "first sign-in, second app, read, written roll, sign-out")
 	assert.Zero(t, v.sessionsOf("user1"))
