@@ -28,12 +28,16 @@ import (
 	"github.com/lanyard/lanyard/session/sqlstore"
 )
 
-var visitTime = flag.Duration("visit-time", 3*time.Second, "for how long each line of BenchmarkVisits starts visits")
+var (
+	visitTime   = flag.Duration("visit-time", time.Second, "for how long a contestant of BenchmarkVisits starts visits in one round")
+	visitRounds = flag.Int("visit-rounds", 7, "how many rounds BenchmarkVisits has")
+)
 
 // poolSize is the number of connections that each contestant gets.
 const poolSize = 16
 
-// BenchmarkVisits has each user make one whole visit after another, for a fixed time.
+// BenchmarkVisits has each user make one whole visit after another, for a fixed time. The
+// contestants take turns, and each figure is the median of the rounds.
 // Run it with -benchtime 1x. SQLite syncs each commit to disk, and the servers do not.
 func BenchmarkVisits(b *testing.B) {
 	b.Run("memory", func(b *testing.B) { raceVisits(b, nil, nil) })
@@ -58,12 +62,14 @@ func BenchmarkVisits(b *testing.B) {
 		addr := testenv.Redis(b).Addr
 		pool := &redigo.Pool{MaxIdle: poolSize, MaxActive: poolSize, Wait: true, Dial: func() (redigo.Conn, error) { return redigo.Dial("tcp", addr) }}
 		defer pool.Close()
-		raceVisits(b, redisStore(b, addr), scsredis.New(pool))
+		ours, theirs := redisStore(b, addr), scsredis.New(pool)
+		raceVisits(b, ours, theirs)
+		b.Run("own-time", func(b *testing.B) { measureRedis(b, addr, lanyardServer(b, ours), scsServer(theirs)) })
 	})
 	// The Redis store of scs that is used above cannot reach a cluster.
 	b.Run("RedisCluster", func(b *testing.B) {
 		ours := lanyardServer(b, redisStore(b, testenv.RedisCluster(b).Addrs()...))
-		eachCrowd(b, func(b *testing.B, users int) { measureVisits(b, "lanyard", ours, users) })
+		eachCrowd(b, func(b *testing.B, users int) { reportVisits(b, playRounds(b, users, ours)[0]) })
 	})
 }
 
@@ -105,32 +111,61 @@ func eachCrowd(b *testing.B, f func(b *testing.B, users int)) {
 
 func raceVisits(b *testing.B, ours session.Store, theirs scs.Store) {
 	eachCrowd(b, func(b *testing.B, users int) {
-		measureVisits(b, "lanyard", lanyardServer(b, ours), users)
-		measureVisits(b, "scs", scsServer(theirs), users)
+		rounds := playRounds(b, users, lanyardServer(b, ours), scsServer(theirs))
+		reportVisits(b, rounds[0])
+		var ratios, rates []float64
+		for i, their := range rounds[1] {
+			rates = append(rates, their.rate)
+			ratios = append(ratios, rounds[0][i].rate/their.rate)
+		}
+		b.ReportMetric(median(rates), "scs-visits/s")
+		b.ReportMetric(median(ratios), "ratio")
 	})
 }
 
-// measureVisits counts a visit that fails in the times, but not in the rate.
-func measureVisits(b *testing.B, name string, s authServer, users int) {
-	b.Run(name, func(b *testing.B) {
-		require.NoError(b, s.visit("warm-up"))
-		var times []time.Duration
-		var failures []error
-		for b.Loop() {
-			moreTimes, moreFailures := visitUntil(time.Now().Add(*visitTime), s, users)
-			times, failures = append(times, moreTimes...), append(failures, moreFailures...)
-		}
-		if len(failures) > 0 {
-			b.Log("the first failure:", failures[0])
-		}
-		slices.Sort(times)
-		b.ReportMetric(0, "ns/op")
-		b.ReportMetric(float64(len(times)-len(failures))/b.Elapsed().Seconds(), "visits/s")
-		b.ReportMetric(times[len(times)/2].Seconds()*1000, "median-ms")
-		b.ReportMetric(times[len(times)*99/100].Seconds()*1000, "p99-ms")
-		b.ReportMetric(float64(len(failures)), "failed")
-	})
+// A round counts a visit that fails in the times, but not in the rate.
+type round struct {
+	rate     float64
+	times    []time.Duration
+	failures []error
 }
+
+// playRounds returns the rounds of each server.
+func playRounds(b *testing.B, users int, servers ...authServer) [][]round {
+	rounds := make([][]round, len(servers))
+	for range *visitRounds {
+		for i, s := range servers {
+			require.NoError(b, s.visit("warm-up"))
+			began := time.Now()
+			times, failures := visitUntil(began.Add(*visitTime), s, users)
+			rate := float64(len(times)-len(failures)) / time.Since(began).Seconds()
+			rounds[i] = append(rounds[i], round{rate, times, failures})
+			if len(failures) > 0 {
+				b.Logf("%d visits of contestant %d failed: %v", len(failures), i+1, failures[0])
+			}
+		}
+	}
+	return rounds
+}
+
+func reportVisits(b *testing.B, rounds []round) {
+	var rates []float64
+	var times []time.Duration
+	failed := 0
+	for _, r := range rounds {
+		rates = append(rates, r.rate)
+		times = append(times, r.times...)
+		failed += len(r.failures)
+	}
+	slices.Sort(times)
+	b.ReportMetric(0, "ns/op")
+	b.ReportMetric(median(rates), "visits/s")
+	b.ReportMetric(times[len(times)/2].Seconds()*1000, "median-ms")
+	b.ReportMetric(times[len(times)*99/100].Seconds()*1000, "p99-ms")
+	b.ReportMetric(float64(failed), "failed")
+}
+
+func median(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
 
 func visitUntil(stop time.Time, s authServer, users int) (times []time.Duration, failures []error) {
 	var mu sync.Mutex
