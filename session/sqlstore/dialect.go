@@ -73,7 +73,8 @@ func (d Dialect) readOnly(err error) bool {
 	case MySQL:
 		// With rejectReadOnly, the driver reports nothing but a bad connection.
 		return isMySQLError(err, mysqlOptionPrevents) || isMySQLError(err, mysqlReadOnlyTransaction) ||
-			isMySQLError(err, mysqlReadOnlyMode) || errors.Is(err, driver.ErrBadConn)
+			isMySQLError(err, mysqlReadOnlyMode) || isMySQLError(err, mysqlReadOnlyTable) ||
+			errors.Is(err, driver.ErrBadConn)
 	}
 	const readOnlyTransaction = "25006"
 	return hasSQLState(err, readOnlyTransaction)
@@ -87,6 +88,7 @@ func hasSQLState(err error, state string) bool {
 // Error numbers of MySQL and MariaDB.
 const (
 	mysqlRecordChanged       = "1020"
+	mysqlReadOnlyTable       = "1036"
 	mysqlDuplicateKey        = "1062"
 	mysqlLockWaitTimeout     = "1205"
 	mysqlDeadlock            = "1213"

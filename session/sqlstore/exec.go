@@ -3,7 +3,6 @@ package sqlstore
 import (
 	"context"
 	"database/sql"
-	"database/sql/driver"
 	"fmt"
 	"math/rand/v2"
 	"time"
@@ -32,21 +31,23 @@ func (d Dialect) retry(ctx context.Context, op func() error) error {
 func (s *Store) exec(ctx context.Context, st *statement, args ...any) (changed int64, err error) {
 	changed, err = s.send(ctx, st, args)
 	if err != nil && s.dialect.readOnly(err) {
+		// The write is not sent again, as it may rest on an outdated read from that server.
+		s.dropConnections(ctx)
 		return 0, fmt.Errorf("%w: %w", session.ErrReadOnly, err)
 	}
 	return changed, err
 }
 
 func (s *Store) send(ctx context.Context, st *statement, args []any) (changed int64, err error) {
-	if s.writes != nil {
+	switch s.dialect {
+	case SQLite:
 		return s.writes.exec(ctx, st.prepared, args)
+	case PostgreSQL:
+		return s.sendToPostgres(ctx, st, args)
 	}
+	// MySQL's driver lets database/sql repeat only a statement that cannot have run.
 	err = s.dialect.retry(ctx, func() (err error) {
-		if st.prepared != nil {
-			changed, err = rowsAffected(st.prepared.ExecContext(ctx, args...))
-		} else {
-			changed, err = rowsAffected(s.db.ExecContext(ctx, st.text, args...))
-		}
+		changed, err = rowsAffected(st.prepared.ExecContext(ctx, args...))
 		return err
 	})
 	return changed, err
@@ -59,42 +60,55 @@ func rowsAffected(result sql.Result, err error) (int64, error) {
 	return result.RowsAffected()
 }
 
+// An answer is the result of a read.
+type answer struct {
+	records []session.Record
+	// readOnly says that the server takes no writes. Only an answer with records can tell.
+	readOnly bool
+}
+
 // query runs a statement that returns records.
-func (s *Store) query(ctx context.Context, st *statement, args ...any) (found []session.Record, err error) {
+func (s *Store) query(ctx context.Context, st *statement, args ...any) ([]session.Record, error) {
+	got, err := s.read(ctx, st, args)
+	if got.readOnly && s.redials.take(time.Now()) {
+		s.dropConnections(ctx)
+		got, err = s.read(ctx, st, args)
+	}
+	return got.records, err
+}
+
+func (s *Store) read(ctx context.Context, st *statement, args []any) (got answer, err error) {
 	if s.readers != nil {
 		select {
 		case s.readers <- struct{}{}:
 			defer func() { <-s.readers }()
 		case <-ctx.Done():
-			return nil, ctx.Err()
+			return answer{}, ctx.Err()
 		}
 	}
 	err = s.dialect.retry(ctx, func() (err error) {
 		if st.prepared != nil {
-			found, err = scanRecords(st.prepared.QueryContext(ctx, args...))
+			got, err = scanAnswer(st.prepared.QueryContext(ctx, args...))
 		} else {
-			found, err = scanRecords(s.db.QueryContext(ctx, st.text, args...))
+			got, err = scanAnswer(s.db.QueryContext(ctx, st.text, args...))
 		}
 		return err
 	})
-	return found, err
+	return got, err
 }
 
-func scanRecords(rows *sql.Rows, err error) ([]session.Record, error) {
+func scanAnswer(rows *sql.Rows, err error) (answer, error) {
 	if err != nil {
-		return nil, err
+		return answer{}, err
 	}
 	defer rows.Close()
-	var found []session.Record
+	var got answer
 	for rows.Next() {
 		var rec session.Record
-		if err := rows.Scan(&rec.Key, &rec.Version, &rec.Data); err != nil {
-			return nil, err
+		if err := rows.Scan(&rec.Key, &rec.Version, &rec.Data, &got.readOnly); err != nil {
+			return answer{}, err
 		}
-		found = append(found, rec)
+		got.records = append(got.records, rec)
 	}
-	return found, rows.Err()
+	return got, rows.Err()
 }
-
-// discard closes conn instead of returning it to the pool.
-func discard(conn *sql.Conn) { _ = conn.Raw(func(any) error { return driver.ErrBadConn }) }

@@ -12,6 +12,8 @@ import (
 // statement and its arguments apart, and a pooler such as PgBouncer may then pass
 // the arguments to another client's statement. With different numbers that is an
 // error, so a read never runs as a delete, nor a swap as a create.
+//
+// A read returns key, version, data, and whether the server is read-only.
 type statements struct {
 	get    *statement // key
 	find   *statement // index, limit
@@ -54,10 +56,12 @@ func (s *statements) prepare(ctx context.Context, db *sql.DB) (err error) {
 func sqliteStatements() *statements {
 	const now = `CAST(unixepoch('subsec') * 1000 AS INTEGER)`
 	return &statements{
-		get: &statement{text: `SELECT key, version, data FROM lanyard_records WHERE key = ? AND expires > ` + now},
+		get: &statement{text: `SELECT key, version, data, false FROM lanyard_records
+			WHERE key = ? AND expires > ` + now},
 		// CROSS JOIN fixes the order of the loops. With a bare parameter as its limit,
 		// SQLite would compile the statement again for each call.
-		find: &statement{text: `SELECT r.key, r.version, r.data FROM lanyard_indexes i CROSS JOIN lanyard_records r ON r.key = i.key
+		find: &statement{text: `SELECT r.key, r.version, r.data, false FROM lanyard_indexes i
+			CROSS JOIN lanyard_records r ON r.key = i.key
 			WHERE i.name = ? AND r.expires > ` + now + ` ORDER BY i.rank LIMIT ? + 0`},
 		delete: &statement{text: `DELETE FROM lanyard_records WHERE key = ? AND ? = 'lanyard' AND ? = 'delete'`},
 		create: &statement{text: `INSERT INTO lanyard_records AS r (version, expires, rank, indexes, data, key)
@@ -77,11 +81,15 @@ const replaceIfExpired = `
 	WHERE r.expires <= `
 
 func postgresStatements() *statements {
-	const expiry = `now() + $2::bigint * interval '1 millisecond'`
+	const (
+		expiry   = `now() + $2::bigint * interval '1 millisecond'`
+		readOnly = `current_setting('transaction_read_only') = 'on'`
+	)
 	return &statements{
-		get: &statement{text: `SELECT key, version, data FROM lanyard_records WHERE key = $1 AND expires > now()`},
+		get: &statement{text: `SELECT key, version, data, ` + readOnly + ` FROM lanyard_records
+			WHERE key = $1 AND expires > now()`},
 		// LIMIT 1 keeps the join a look-up by key, however stale the statistics are.
-		find: &statement{text: `SELECT r.key, r.version, r.data FROM lanyard_indexes i
+		find: &statement{text: `SELECT r.key, r.version, r.data, ` + readOnly + ` FROM lanyard_indexes i
 			CROSS JOIN LATERAL (SELECT * FROM lanyard_records WHERE key = i.key LIMIT 1) r
 			WHERE i.name = $1 AND r.expires > now() ORDER BY i.rank LIMIT $2`},
 		delete: &statement{text: `DELETE FROM lanyard_records WHERE key = $1 AND $2 = 'lanyard' AND $3 = 'delete'`},
@@ -100,10 +108,13 @@ func mysqlStatements() *statements {
 	const (
 		now     = `UTC_TIMESTAMP(6)`
 		columns = "version = ?, expires = " + now + " + INTERVAL ? * 1000 MICROSECOND, `rank` = ?, indexes = ?, data = ?"
+		// Servers give read_only as a number or as a word.
+		readOnly = `CONCAT(@@read_only) NOT IN ('0', 'OFF') OR @@innodb_read_only`
 	)
 	return &statements{
-		get: &statement{text: `SELECT r.key, r.version, r.data FROM lanyard_records r WHERE r.key = ? AND r.expires > ` + now},
-		find: &statement{text: `SELECT r.key, r.version, r.data FROM lanyard_indexes i
+		get: &statement{text: `SELECT r.key, r.version, r.data, ` + readOnly + ` FROM lanyard_records r
+			WHERE r.key = ? AND r.expires > ` + now},
+		find: &statement{text: `SELECT r.key, r.version, r.data, ` + readOnly + ` FROM lanyard_indexes i
 			STRAIGHT_JOIN lanyard_records r FORCE INDEX (PRIMARY) ON r.key = i.key
 			WHERE i.name = ? AND r.expires > ` + now + ` ORDER BY i.rank LIMIT ?`},
 		delete:          &statement{text: "DELETE FROM lanyard_records WHERE `key` = ? AND ? = 'lanyard' AND ? = 'delete'"},

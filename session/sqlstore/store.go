@@ -14,6 +14,7 @@ import (
 	"fmt"
 	"math"
 	"runtime"
+	"sync"
 	"sync/atomic"
 
 	"github.com/lanyard/lanyard/internal/storerule"
@@ -40,6 +41,9 @@ type Store struct {
 	// readers admits about one reader for each core. More would be no faster, and
 	// each would open a connection and prepare its statements again.
 	readers chan struct{}
+
+	dropping sync.Mutex // Held while a caller drops the pool's connections.
+	redials  quota      // Of reads that drop them.
 }
 
 var _ session.Store = (*Store)(nil)
@@ -61,6 +65,7 @@ func New(ctx context.Context, db *sql.DB, cfg Config) (*Store, error) {
 		return nil, fmt.Errorf("sqlstore: Config.Dialect is %q, must be %q, %q or %q", cfg.Dialect, SQLite, PostgreSQL, MySQL)
 	}
 	s := &Store{db: db, dialect: cfg.Dialect, sql: cfg.Dialect.statements()}
+	s.redials.perSecond = redialsPerSecond
 	if cfg.Dialect == SQLite {
 		s.writes, s.readers = newWriteQueue(db), make(chan struct{}, max(runtime.GOMAXPROCS(0), 2))
 	}
