@@ -93,6 +93,7 @@ const (
 	mysqlLockWaitTimeout     = "1205"
 	mysqlDeadlock            = "1213"
 	mysqlOptionPrevents      = "1290"
+	mysqlNoSuchDefiner       = "1449"
 	mysqlReadOnlyTransaction = "1792"
 	mysqlReadOnlyMode        = "1836"
 )

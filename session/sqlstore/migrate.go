@@ -12,28 +12,34 @@ import (
 // is "lanyard" in ASCII.
 const migrationLock = 0x6c616e79617264
 
-// A querier is a transaction or a connection.
+// A querier is a transaction, a connection or a pool.
 type querier interface {
 	ExecContext(ctx context.Context, query string, args ...any) (sql.Result, error)
+	QueryContext(ctx context.Context, query string, args ...any) (*sql.Rows, error)
 	QueryRowContext(ctx context.Context, query string, args ...any) *sql.Row
 }
 
 // migrate brings the schema up to date, or with readOnly checks that it is.
 func (s *Store) migrate(ctx context.Context, readOnly bool) error {
-	switch s.dialect {
-	case MySQL:
-		return s.migrateMySQL(ctx, readOnly)
-	case SQLite:
+	if s.dialect == SQLite {
 		if err := s.prepareFile(ctx, readOnly); err != nil {
 			return err
 		}
+	}
+	return s.alone(ctx, func(q querier) error { return s.applyScripts(ctx, q, readOnly) })
+}
+
+// alone runs change while no other server migrates or repairs.
+func (s *Store) alone(ctx context.Context, change func(querier) error) error {
+	if s.dialect == MySQL {
+		return s.aloneInMySQL(ctx, change)
 	}
 	tx, err := s.beginMigration(ctx)
 	if err != nil {
 		return err
 	}
 	defer tx.Rollback()
-	if err := s.applyScripts(ctx, tx, readOnly); err != nil {
+	if err := change(tx); err != nil {
 		return err
 	}
 	return tx.Commit()
@@ -52,40 +58,50 @@ func (s *Store) applyScripts(ctx context.Context, q querier, readOnly bool) erro
 		return fmt.Errorf("the schema has version %d and needs version %d: apply Dialect.Migrations, or unset Config.SkipMigration", have, len(scripts))
 	}
 	for _, script := range scripts[have:] {
-		parts := []string{script}
-		if s.dialect == MySQL {
-			// Its driver takes one statement at a time. Its scripts have no other semicolons.
-			parts = strings.Split(strings.TrimRight(script, ";\r\n"), ";")
-		}
-		for _, part := range parts {
-			if _, err := q.ExecContext(ctx, part); err != nil {
-				return err
-			}
+		if err := s.runScript(ctx, q, script); err != nil {
+			return err
 		}
 	}
 	return nil
 }
 
-// migrateMySQL holds a lock on one connection, because a change of the schema
+func (s *Store) runScript(ctx context.Context, q querier, script string) error {
+	parts := []string{script}
+	if s.dialect == MySQL {
+		// Its driver takes one statement at a time. Its scripts have no other semicolons.
+		parts = strings.Split(strings.TrimRight(script, ";\r\n"), ";")
+	}
+	for _, part := range parts {
+		if _, err := q.ExecContext(ctx, part); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// aloneInMySQL holds a lock on one connection, because a change of the schema
 // would end a transaction.
-func (s *Store) migrateMySQL(ctx context.Context, readOnly bool) error {
+func (s *Store) aloneInMySQL(ctx context.Context, change func(querier) error) error {
 	conn, err := s.db.Conn(ctx)
 	if err != nil {
 		return err
 	}
 	// Closing the connection is the one way to release the lock that cannot fail.
 	defer discard(conn)
-	var autocommit, locked bool
-	if err := conn.QueryRowContext(ctx, `SELECT @@autocommit, GET_LOCK('lanyard', 3600)`).Scan(&autocommit, &locked); err != nil {
+	var autocommit, selects, locked bool
+	row := conn.QueryRowContext(ctx, `SELECT @@autocommit, @@sql_select_limit > 0, GET_LOCK('lanyard', 3600) LIMIT 1`)
+	if err := row.Scan(&autocommit, &selects, &locked); err != nil {
 		return err
 	}
 	switch {
 	case !autocommit:
 		return errors.New("autocommit is off, so no write would last: add autocommit=1 to the data source name")
+	case !selects:
+		return errors.New("sql_select_limit is 0, so no record could be read: set it to DEFAULT")
 	case !locked:
 		return errors.New("another server has been migrating for an hour")
 	}
-	return s.applyScripts(ctx, conn, readOnly)
+	return change(conn)
 }
 
 // prepareFile turns on write-ahead logging, so that readers do not wait for

@@ -51,10 +51,16 @@ func (s *statements) prepare(ctx context.Context, db *sql.DB) (err error) {
 	return err
 }
 
+// The present time, as each database keeps it.
+const (
+	sqliteNow = `CAST(unixepoch('subsec') * 1000 AS INTEGER)`
+	mysqlNow  = `UTC_TIMESTAMP(6)`
+)
+
 // sqliteStatements avoids $1, which SQLite takes for a name. Drivers differ in how
 // they match names with arguments.
 func sqliteStatements() *statements {
-	const now = `CAST(unixepoch('subsec') * 1000 AS INTEGER)`
+	const now = sqliteNow
 	return &statements{
 		get: &statement{text: `SELECT key, version, data, false FROM lanyard_records
 			WHERE key = ? AND expires > ` + now},
@@ -106,7 +112,7 @@ func postgresStatements() *statements {
 // mysqlStatements quotes or qualifies key and rank, which are reserved words.
 func mysqlStatements() *statements {
 	const (
-		now     = `UTC_TIMESTAMP(6)`
+		now     = mysqlNow
 		columns = "version = ?, expires = " + now + " + INTERVAL ? * 1000 MICROSECOND, `rank` = ?, indexes = ?, data = ?"
 		// Servers give read_only as a number or as a word.
 		readOnly = `CONCAT(@@read_only) NOT IN ('0', 'OFF') OR @@innodb_read_only`

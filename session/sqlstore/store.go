@@ -25,8 +25,8 @@ import (
 type Config struct {
 	// Dialect is the kind of database. It is required.
 	Dialect Dialect
-	// SkipMigration makes New leave the database as it is, and fail unless the
-	// host has applied [Dialect.Migrations].
+	// SkipMigration makes New neither migrate nor repair, and fail unless the host
+	// has applied [Dialect.Migrations]. New still writes and deletes its test records.
 	SkipMigration bool
 }
 
@@ -35,6 +35,7 @@ type Store struct {
 	db      *sql.DB
 	dialect Dialect
 	sql     *statements
+	upkeep  *upkeep
 	creates atomic.Uint64
 	// writes and readers are nil except with SQLite.
 	writes *writeQueue
@@ -44,6 +45,10 @@ type Store struct {
 
 	dropping sync.Mutex // Held while a caller drops the pool's connections.
 	redials  quota      // Of reads that drop them.
+
+	readBacks  quota       // Of writes whose index rows are looked for.
+	faulty     atomic.Bool // Set from when some were missing until the database passes its check.
+	rechecking sync.Mutex  // Held while a caller runs that check.
 }
 
 var _ session.Store = (*Store)(nil)
@@ -51,6 +56,10 @@ var _ session.Store = (*Store)(nil)
 // New returns a store in db, after bringing its schema up to date. It refuses a
 // schema from a later release. Make one store for a database and keep it: its
 // prepared statements last until db is closed.
+//
+// New then tries the database with a few records, which it deletes again. It restores
+// missing triggers and index rows. Any other fault is an error that names the cause.
+// A database that is read-only for the moment is accepted without that trial.
 //
 // Give db a pool size with [sql.DB.SetMaxOpenConns] and [sql.DB.SetMaxIdleConns].
 // Without one, a short stall of a database server uses up all its connections.
@@ -64,16 +73,15 @@ func New(ctx context.Context, db *sql.DB, cfg Config) (*Store, error) {
 	if cfg.Dialect.Migrations() == nil {
 		return nil, fmt.Errorf("sqlstore: Config.Dialect is %q, must be %q, %q or %q", cfg.Dialect, SQLite, PostgreSQL, MySQL)
 	}
-	s := &Store{db: db, dialect: cfg.Dialect, sql: cfg.Dialect.statements()}
+	s := &Store{db: db, dialect: cfg.Dialect, sql: cfg.Dialect.statements(), upkeep: cfg.Dialect.upkeep()}
+	s.readBacks.perSecond = readBacksPerSecond
 	s.redials.perSecond = redialsPerSecond
 	if cfg.Dialect == SQLite {
 		s.writes, s.readers = newWriteQueue(db), make(chan struct{}, max(runtime.GOMAXPROCS(0), 2))
 	}
 	err := s.dialect.retry(ctx, func() error { return s.migrate(ctx, cfg.SkipMigration) })
-	// A pooler in front of PostgreSQL would lose prepared statements, so there the
-	// driver's settings decide.
-	if err == nil && cfg.Dialect != PostgreSQL {
-		err = s.dialect.retry(ctx, func() error { return s.sql.prepare(ctx, db) })
+	if err == nil {
+		err = s.checkOrRepair(ctx, !cfg.SkipMigration)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("sqlstore: prepare the %s database: %w", cfg.Dialect, err)
@@ -99,14 +107,28 @@ func (s *Store) Create(ctx context.Context, rec session.Record) error {
 	if err != nil {
 		return err
 	}
+	if err := s.recheckIfFaulty(ctx); err != nil {
+		return fmt.Errorf("sqlstore: write: %w", err)
+	}
 	if err := s.sweepIfDue(ctx); err != nil {
 		return err
 	}
+	if err := s.create(ctx, rec.Key, columns); err != nil {
+		return err
+	}
+	if err := s.readBack(ctx, rec); err != nil {
+		// A session that no revocation can find must not stay.
+		return errors.Join(err, s.Delete(ctx, rec.Key))
+	}
+	return nil
+}
+
+func (s *Store) create(ctx context.Context, key string, columns []any) error {
 	changed, err := s.exec(ctx, s.sql.create, columns...)
 	if s.dialect == MySQL && isMySQLError(err, mysqlDuplicateKey) {
 		// MySQL's upsert is of no use: with the driver's clientFoundRows, it reports
 		// a row that it left alone as it does one that it inserted.
-		if _, err = s.exec(ctx, s.sql.deleteIfExpired, rec.Key); err == nil {
+		if _, err = s.exec(ctx, s.sql.deleteIfExpired, key); err == nil {
 			changed, err = s.exec(ctx, s.sql.create, columns...)
 		}
 		if isMySQLError(err, mysqlDuplicateKey) {
@@ -118,6 +140,13 @@ func (s *Store) Create(ctx context.Context, rec session.Record) error {
 
 // Swap implements [session.Store].
 func (s *Store) Swap(ctx context.Context, rec session.Record) error {
+	if err := s.swap(ctx, rec); err != nil {
+		return err
+	}
+	return s.readBack(ctx, rec)
+}
+
+func (s *Store) swap(ctx context.Context, rec session.Record) error {
 	columns, err := columnsOf(rec)
 	if err != nil {
 		return err
@@ -165,6 +194,9 @@ func (s *Store) Delete(ctx context.Context, key string) error {
 
 // Find implements [session.Store].
 func (s *Store) Find(ctx context.Context, index string, limit int) ([]session.Record, error) {
+	if err := s.recheckIfFaulty(ctx); err != nil {
+		return nil, fmt.Errorf("sqlstore: find: %w", err)
+	}
 	if limit <= 0 {
 		limit = math.MaxInt
 	}
