@@ -28,7 +28,8 @@ func MariaDB(t testing.TB) *MariaDBServer {
 	server, installer := Program(t, install, "mariadbd", "/usr/sbin/mariadbd"), Program(t, install, "mariadb-install-db")
 	m := &MariaDBServer{password: rand.Text()}
 	dir, asOwner := serverDir(t, "init.sql", fmt.Sprintf(
-		"CREATE USER IF NOT EXISTS lanyard@'127.0.0.1' IDENTIFIED BY '%s';\nGRANT ALL ON *.* TO lanyard@'127.0.0.1';\nCREATE DATABASE IF NOT EXISTS lanyard;\n",
+		"CREATE USER IF NOT EXISTS lanyard@'127.0.0.1' IDENTIFIED BY '%s';\n"+
+			"GRANT ALL ON *.* TO lanyard@'127.0.0.1' WITH GRANT OPTION;\nCREATE DATABASE IF NOT EXISTS lanyard;\n",
 		m.password))
 	command := func(program string, args ...string) *exec.Cmd {
 		cmd := exec.Command(program, append([]string{
