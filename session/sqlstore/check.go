@@ -52,6 +52,9 @@ func (s *Store) explain(ctx context.Context, fault error) error {
 	if ctx.Err() != nil {
 		return fault
 	}
+	if s.dialect.readOnly(fault) {
+		return fmt.Errorf("%w: %w", session.ErrReadOnly, fault)
+	}
 	var cause finding
 	if errors.As(s.firstFinding(ctx, s.dialect.causes()), &cause) {
 		return fmt.Errorf("%w: %w", fault, cause)

@@ -146,5 +146,8 @@ func mysqlCauses() []finding {
 			OR column_name IN ('version', 'rank') AND data_type <> 'bigint')`,
 		"a column is too narrow, and unless sql_mode is strict its values are cut short: " +
 			"give it the type that it has in Dialect.Migrations",
+	}, {
+		`SELECT 1 FROM DUAL WHERE @@sql_safe_updates`,
+		"sql_safe_updates is on, which can stop the triggers: add sql_safe_updates=0 to the data source name",
 	}}
 }

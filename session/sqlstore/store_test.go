@@ -46,10 +46,27 @@ func (d database) store(t *testing.T) (*sqlstore.Store, *sql.DB) {
 	return store, db
 }
 
+// with adds options to the data source name.
+func (d database) with(options string) database {
+	if strings.Contains(d.source, "?") {
+		d.source += "&" + options
+	} else {
+		d.source += "?" + options
+	}
+	return d
+}
+
+// start makes a store on a pool of one connection, which must be enough.
+func (d database) start(t *testing.T, skipMigration bool) (*sqlstore.Store, error) {
+	db := d.open(t)
+	db.SetMaxOpenConns(1)
+	return sqlstore.New(t.Context(), db, sqlstore.Config{Dialect: d.dialect, SkipMigration: skipMigration})
+}
+
 // script runs several statements at once, as a host's migration tool does.
 func (d database) script(t *testing.T, script string) {
 	if d.dialect == sqlstore.MySQL {
-		d.source += "?multiStatements=true"
+		d = d.with("multiStatements=true")
 	}
 	exec(t, d.open(t), script)
 }
@@ -80,6 +97,11 @@ var inEachDialect = map[string]func(*testing.T, database){
 	"version 1 opens":       testVersion1Opens,
 	"read-only":             testReadOnlyIsNamed,
 	"bad record":            testBadRecordIsRefused,
+	"nothing is left":       testStartLeavesNothing,
+	"truncated":             testIndexRowsWithoutRecordsAreAccepted,
+	"large repair":          testRepairReachesAllRecords,
+	"repair under load":     testRepairBesideARunningServer,
+	"triggers go":           testTriggersGoWhileRunning,
 }
 
 func TestSQLite(t *testing.T) {
@@ -87,6 +109,8 @@ func TestSQLite(t *testing.T) {
 	for name, test := range inEachDialect {
 		t.Run(name, func(t *testing.T) { test(t, newSQLite(t)) })
 	}
+	testSetups(t, sqliteSetups, newSQLite)
+	t.Run("read-only start", func(t *testing.T) { testReadOnlyStart(t, newSQLite(t)) })
 }
 
 func TestPostgreSQL(t *testing.T) {
@@ -96,6 +120,11 @@ func TestPostgreSQL(t *testing.T) {
 	for name, test := range inEachDialect {
 		t.Run(name, func(t *testing.T) { test(t, fresh(t)) })
 	}
+	testSetups(t, postgresSetups, fresh)
+	t.Run("read-only start", func(t *testing.T) { testReadOnlyStart(t, fresh(t)) })
+	t.Run("grants", func(t *testing.T) { testGrants(t, fresh) })
+	t.Run("row-level security", func(t *testing.T) { testRowLevelSecurity(t, fresh(t)) })
+	t.Run("copied by pg_dump -t", func(t *testing.T) { testCopiedTables(t, pg) })
 	for name, option := range map[string]string{
 		"serializable by default":     "&default_transaction_isolation=serializable",
 		"without prepared statements": "&default_query_exec_mode=exec",
@@ -118,6 +147,9 @@ func TestMySQL(t *testing.T) {
 	for name, test := range inEachDialect {
 		t.Run(name, func(t *testing.T) { test(t, fresh(t, "")) })
 	}
+	plain := func(t *testing.T) database { return fresh(t, "") }
+	testSetups(t, mysqlSetups, plain)
+	t.Run("grants", func(t *testing.T) { testGrants(t, plain) })
 	t.Run("other settings", func(t *testing.T) {
 		testContract(t, fresh(t, "?clientFoundRows=true&time_zone='-11:00'&sql_mode='ANSI,NO_BACKSLASH_ESCAPES'&tx_isolation='READ-COMMITTED'"))
 	})
