@@ -56,7 +56,8 @@ func TestSwitchoverInPostgreSQL(t *testing.T) {
 	}
 	admin := open(t, "pgx", old.URL)
 	setReadOnly := func(t *testing.T, on bool) {
-		exec(t, admin, "ALTER SYSTEM SET default_transaction_read_only = "+strconv.FormatBool(on), "SELECT pg_reload_conf()")
+		exec(t, admin, "ALTER SYSTEM SET default_transaction_read_only = "+strconv.FormatBool(on))
+		exec(t, admin, "SELECT pg_reload_conf()")
 		// The server signals all its processes together, and this is one of them.
 		require.Eventually(t, func() bool {
 			var now bool

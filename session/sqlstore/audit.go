@@ -33,7 +33,8 @@ const lacksRow = `(SELECT 1 FROM lanyard_indexes i
 
 func (u *upkeep) unindexedAtEnd(direction string) string {
 	records := `SELECT r.key, r.rank, r.indexes FROM lanyard_records r
-		WHERE r.expires > ` + u.now + ` AND r.indexes <> '[]' ORDER BY r.expires ` + direction + ` LIMIT ` + auditedRecords
+		WHERE r.expires > ` + u.now + ` AND r.indexes <> '[]'
+		ORDER BY r.expires ` + direction + ` LIMIT ` + auditedRecords
 	return `SELECT 1 FROM (` + records + `) r` + u.names + `WHERE ` + lacksRow + ` LIMIT 1`
 }
 

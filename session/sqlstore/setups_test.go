@@ -33,7 +33,8 @@ var sqliteSetups = map[string]setup{
 	},
 	"letter case ignored": {
 		script: `DROP TABLE lanyard_indexes;
-			CREATE TABLE lanyard_indexes (name TEXT COLLATE NOCASE, rank INTEGER, key TEXT, PRIMARY KEY (name, rank, key))`,
+			CREATE TABLE lanyard_indexes (name TEXT COLLATE NOCASE, rank INTEGER, key TEXT,
+				PRIMARY KEY (name, rank, key))`,
 		refusal: "ignores letter case",
 	},
 	"changed trigger": {
