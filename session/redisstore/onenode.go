@@ -72,19 +72,27 @@ return raw`
 // Redis does not undo a script that fails half-way, so entries are added before the
 // record is set and removed after. In each existing index that the record joins, it
 // checks four other members, as confirmScript explains.
+//
+// A record's indexes outlast it. So a write that does not prolong the record leaves the
+// expiries of those that it stays in alone. The record then also keeps its expiry if the new one is later by
+// only a 10,000th, as it is when a session's own expiry has not moved.
 const writeScript = scriptStart + entryFunctions + `local expected, header, token, rank, data, ttl, indexTTL = unpack(ARGV, 4)
 local key, raw = KEYS[1]:sub(#records + 1), redis.call('get', KEYS[1])
 local version, oldRank, old = 0, nil, {}
 if raw then version, oldRank, old = parse(raw) end
 if version ~= tonumber(expected) or (raw and dropIfUnlisted(key, raw)) then return false end
+local left = raw and redis.call('pttl', KEYS[1]) or 0
+local prolongs = left < ttl * 0.9999
+if not prolongs and left < tonumber(ttl) then ttl = left end
 local line, joined = {header}, {}
 for i = 2, #KEYS do
 	local index, entered = KEYS[i]:sub(#indexes + 1), token
 	if old[index] and oldRank == rank then entered, old[index] = old[index], nil end
-	redis.call('zadd', KEYS[i], rank, key .. ' ' .. entered)
-	local left = redis.call('pttl', KEYS[i])
-	if left < tonumber(indexTTL) then redis.call('pexpire', KEYS[i], indexTTL) end
-	if entered == token and left >= 0 then joined[#joined + 1] = index end
+	if redis.call('zadd', KEYS[i], rank, key .. ' ' .. entered) == 1 or prolongs then
+		local indexLeft = redis.call('pttl', KEYS[i])
+		if indexLeft < tonumber(indexTTL) then redis.call('pexpire', KEYS[i], indexTTL) end
+		if entered == token and indexLeft >= 0 and not old[index] then joined[#joined + 1] = index end
+	end
 	line[i] = index .. '=' .. entered
 end
 redis.call('set', KEYS[1], table.concat(line, ' ') .. '\n' .. data, 'px', ttl)
