@@ -127,6 +127,11 @@ func (u *sweptUser) finish(t *testing.T, p *page, end string) {
 	assert.Subset(t, u.reached, []string{"shop.test", "kiosk.test", "idp.test", "idp0.test"})
 }
 
+func TestSweepsOnRealStores(t *testing.T) {
+	sweep.OnRealStores(t, TestSweepOfSignOutRoutes, TestSweepOfTheConfirmationPage, TestSweepOfTheReturnFromAnUpstream,
+		TestSweepOfTheFrontChannelReceiver, TestSweepOfTheBackChannelReceiver, TestSweepOfTheFirstDelivery, TestSweepOfTheWorker)
+}
+
 func TestSweepOfSignOutRoutes(t *testing.T) {
 	for name, prepare := range map[string]func(*sweptUser) (click, string){
 		"hint of the first session": func(u *sweptUser) (click, string) {

@@ -57,6 +57,10 @@ func TestSweep(t *testing.T) {
 	t.Logf("%d failure points in all", points)
 }
 
+func TestSweepsOnRealStores(t *testing.T) {
+	sweep.OnRealStores(t, TestSweep)
+}
+
 // send plays a request of tab under the fault. If that fails, or is cancelled so that its
 // response never arrives, the user sends it again.
 func (c *trial) send(tab *tab, request http.HandlerFunc) *tab {

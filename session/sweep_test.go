@@ -57,6 +57,10 @@ func TestSweep(t *testing.T) {
 	t.Logf("%d failure points in all", points)
 }
 
+func TestSweepsOnRealStores(t *testing.T) {
+	sweep.OnRealStores(t, TestSweep, TestBindingSweep)
+}
+
 func newTrial(t *testing.T, fault *sweep.Fault) *trial {
 	c := &trial{world: webtest.NewWorld(t, false), t: t, fault: fault, b: webtest.NewBrowser(t)}
 	c.configure(func(config *session.Config) { config.Store = fault.Wrap(config.Store) })
@@ -436,7 +440,10 @@ func sweepSet(c *trial) {
 
 // writeWentUnseen reports whether a Key's write, which follows one read, was applied
 // although it failed. Key documents that its retry then repeats the change.
-func (c *trial) writeWentUnseen() bool { return c.fault.Way == sweep.AnswerLost && c.fault.At == 2 }
+func (c *trial) writeWentUnseen() bool {
+	lost := c.fault.Way == sweep.AnswerLost || c.fault.Way == sweep.WireCut
+	return lost && c.fault.At == 2
+}
 
 func sweepUpdate(c *trial) {
 	c.call(func(ctx context.Context) error { return tally.Update(ctx, c.first, func(n *int) { *n++ }) })

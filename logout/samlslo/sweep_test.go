@@ -72,6 +72,13 @@ func TestSweep(t *testing.T) {
 	t.Logf("%d failure points in all", points)
 }
 
+func TestSweepsOnRealStores(t *testing.T) {
+	if !sweep.All() {
+		t.Skip("its signatures make it slow: set LANYARD_SWEEP=all")
+	}
+	sweep.OnRealStores(t, TestSweep)
+}
+
 func (route sweptRoute) play(t *testing.T, u *sweptUser, fault *sweep.Fault) {
 	w, toEnd, toTell := u.w, 2, []*peer{u.framed, u.called, u.second}
 	if route.secondLives {

@@ -78,6 +78,10 @@ func TestSweepOfTheHandler(t *testing.T) {
 	t.Logf("%d failure points in all", points)
 }
 
+func TestSweepsOnRealStores(t *testing.T) {
+	sweep.OnRealStores(t, TestSweepOfTheHandler)
+}
+
 // sendAndReload sends a request under the fault, and once more if the page says so.
 func sendAndReload(t *testing.T, b browser, fault *sweep.Fault, send func() page) (p page) {
 	h := b.host

@@ -59,6 +59,15 @@ func (r *Relay) LoseAnswer(text string) {
 	r.lose = []byte(text)
 }
 
+// Spare takes LoseAnswer back, and reports whether that still waited for its answer.
+func (r *Relay) Spare() bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	waited := r.lose != nil
+	r.lose = nil
+	return waited
+}
+
 // Cut closes all connections.
 func (r *Relay) Cut() {
 	r.mu.Lock()

@@ -6,6 +6,8 @@
 //		fault.During(t.Context(), func(ctx context.Context) { /* the operation */ })
 //		// The store is healthy again: check what was reported, retry, check the result.
 //	})
+//
+// [OnRealStores] plays the same sweeps on SQLite, PostgreSQL, MariaDB and Redis.
 package sweep
 
 import (
@@ -15,6 +17,8 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/lanyard/lanyard/internal/bridge"
+	"github.com/lanyard/lanyard/internal/keeper"
 	"github.com/lanyard/lanyard/session"
 )
 
@@ -29,6 +33,10 @@ const (
 	Cancelled  Way = "the request is cancelled"
 )
 
+// WireCut is a fifth way, for a store with a server. The server does the work, and the
+// connection closes in place of its answer. The driver may then try again by itself.
+const WireCut Way = "the answer is lost on the wire"
+
 // ErrInjected is the store's error.
 var ErrInjected = errors.New("sweep: the store failed")
 
@@ -37,6 +45,9 @@ type Fault struct {
 	Way Way
 	// At counts the operation's store calls from 1.
 	At int
+
+	t  *testing.T
+	on *realStore // nil in memory
 
 	mu     sync.Mutex
 	calls  int
@@ -47,18 +58,39 @@ type Fault struct {
 // last play of each way strikes nothing, and so shows the healthy case.
 func Run(t *testing.T, scenario func(*testing.T, *Fault)) (points int) {
 	t.Helper()
-	for _, way := range []Way{OneCall, Outage, AnswerLost, Cancelled} {
-		for at := 1; ; at++ {
-			fault := &Fault{Way: way, At: at}
-			t.Run(fmt.Sprintf("%s at %d", way, at), func(t *testing.T) { scenario(t, fault) })
-			if !fault.Struck() {
-				break
-			}
-			points++
+	if realStores != nil {
+		points = realStores.run(t, scenario)
+	} else {
+		for _, way := range fourWays {
+			points += eachPoint(t, way, nil, scenario)
 		}
 	}
 	t.Logf("%d failure points", points)
 	return points
+}
+
+var fourWays = []Way{OneCall, Outage, AnswerLost, Cancelled}
+
+func eachPoint(t *testing.T, way Way, on *realStore, scenario func(*testing.T, *Fault)) (points int) {
+	for play(t, &Fault{Way: way, At: points + 1, on: on}, scenario) {
+		points++
+	}
+	return points
+}
+
+func play(t *testing.T, fault *Fault, scenario func(*testing.T, *Fault)) (struck bool) {
+	name := fmt.Sprintf("%s at %d", fault.Way, fault.At)
+	if fault.on != nil {
+		name = fault.on.Name + ", " + name
+	}
+	t.Run(name, func(t *testing.T) {
+		fault.t = t
+		if fault.on != nil {
+			fault.on.store = fault.on.Empty(t)
+		}
+		scenario(t, fault)
+	})
+	return fault.Struck()
 }
 
 // During arms the fault while operation runs. The operation uses the context that it
@@ -84,7 +116,15 @@ func (f *Fault) Struck() bool {
 	return f.calls >= f.At
 }
 
-func (f *Fault) call(do func() error) error {
+// An operation is one call of a store.
+type operation struct {
+	method string
+	// rec is what a Create or a Swap writes.
+	rec session.Record
+	do  func(context.Context) error
+}
+
+func (f *Fault) call(ctx context.Context, op operation) error {
 	f.mu.Lock()
 	cancel := f.cancel
 	if cancel != nil {
@@ -93,48 +133,87 @@ func (f *Fault) call(do func() error) error {
 	n := f.calls
 	f.mu.Unlock()
 
+	do := op.do
+	if f.on != nil {
+		do = f.on.outside(op.do)
+	}
 	switch {
 	case cancel == nil, n < f.At, n > f.At && f.Way != Outage:
-		return do()
-	case f.Way == Cancelled:
+		return do(ctx)
+	case f.Way == WireCut:
+		return f.on.outside(f.on.cutting(f.t, op))(ctx)
+	}
+	if f.on != nil && n == f.At {
+		f.on.injected.Add(1)
+	}
+	switch f.Way {
+	case Cancelled:
 		cancel()
-		return do()
-	case f.Way == AnswerLost:
-		_ = do()
+		return do(ctx)
+	case AnswerLost:
+		_ = do(ctx)
 	}
 	return ErrInjected
 }
 
-// Wrap returns store with the fault in it.
-func (f *Fault) Wrap(store session.Store) session.Store { return faulty{store, f} }
+// Wrap returns store with the fault in it. Under [OnRealStores], an empty real store
+// takes the place of the one that is given.
+func (f *Fault) Wrap(store session.Store) session.Store {
+	if f.on != nil {
+		store = f.on.store
+	}
+	s := &faulty{real: store, fault: f}
+	inside := &bridge.Store{Owner: s}
+	if bridge.StoreOf(store).CreateThenGet != nil {
+		inside.CreateThenGet = s.createThenGet
+	}
+	s.Link = bridge.To(inside)
+	return s
+}
 
 type faulty struct {
+	bridge.Link[*bridge.Store]
 	real  session.Store
 	fault *Fault
 }
 
-func (s faulty) Get(ctx context.Context, key string) (rec session.Record, err error) {
-	if err := s.fault.call(func() error { rec, err = s.real.Get(ctx, key); return err }); err != nil {
+func (s *faulty) Get(ctx context.Context, key string) (rec session.Record, err error) {
+	get := func(ctx context.Context) error { rec, err = s.real.Get(ctx, key); return err }
+	if err := s.fault.call(ctx, operation{method: "Get", do: get}); err != nil {
 		return session.Record{}, err
 	}
 	return rec, nil
 }
 
-func (s faulty) Find(ctx context.Context, index string, limit int) (found []session.Record, err error) {
-	if err := s.fault.call(func() error { found, err = s.real.Find(ctx, index, limit); return err }); err != nil {
+func (s *faulty) Find(ctx context.Context, index string, limit int) (found []session.Record, err error) {
+	find := func(ctx context.Context) error { found, err = s.real.Find(ctx, index, limit); return err }
+	if err := s.fault.call(ctx, operation{method: "Find", do: find}); err != nil {
 		return nil, err
 	}
 	return found, nil
 }
 
-func (s faulty) Create(ctx context.Context, rec session.Record) error {
-	return s.fault.call(func() error { return s.real.Create(ctx, rec) })
+func (s *faulty) Create(ctx context.Context, rec session.Record) error {
+	create := func(ctx context.Context) error { return s.real.Create(ctx, rec) }
+	return s.fault.call(ctx, operation{method: "Create", rec: rec, do: create})
 }
 
-func (s faulty) Swap(ctx context.Context, rec session.Record) error {
-	return s.fault.call(func() error { return s.real.Swap(ctx, rec) })
+func (s *faulty) Swap(ctx context.Context, rec session.Record) error {
+	swap := func(ctx context.Context) error { return s.real.Swap(ctx, rec) }
+	return s.fault.call(ctx, operation{method: "Swap", rec: rec, do: swap})
 }
 
-func (s faulty) Delete(ctx context.Context, key string) error {
-	return s.fault.call(func() error { return s.real.Delete(ctx, key) })
+func (s *faulty) Delete(ctx context.Context, key string) error {
+	remove := func(ctx context.Context) error { return s.real.Delete(ctx, key) }
+	return s.fault.call(ctx, operation{method: "Delete", do: remove})
+}
+
+// createThenGet keeps the shortcut that a Manager takes on Redis.
+func (s *faulty) createThenGet(ctx context.Context, e keeper.Entry, key string) (other keeper.Entry, err error) {
+	shortcut := bridge.StoreOf(s.real).CreateThenGet
+	create := func(ctx context.Context) error { other, err = shortcut(ctx, e, key); return err }
+	if err := s.fault.call(ctx, operation{method: "Create", rec: session.Record(e), do: create}); err != nil {
+		return keeper.Entry{}, err
+	}
+	return other, nil
 }
