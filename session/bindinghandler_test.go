@@ -137,8 +137,9 @@ func TestOnlyAFreshSignatureRefreshes(t *testing.T) {
 	refused(http.StatusForbidden, kept)
 }
 
-func TestRacingProofsWinOnce(t *testing.T) {
-	w := devicetest.NewWorld(t)
+func TestRacingProofsWinOnce(t *testing.T) { testRacingProofsWinOnce(t, devicetest.NewWorld(t)) }
+
+func testRacingProofsWinOnce(t *testing.T, w *world) {
 	g, b := guard(t, w, rolling()), webtest.NewBrowser(t)
 	race := func(send func(*devicetest.Device) int) (winner *devicetest.Device) {
 		var wins atomic.Int32

@@ -2,6 +2,7 @@ package binding
 
 import (
 	"net/http"
+	"strings"
 	"testing"
 	"time"
 
@@ -10,6 +11,7 @@ import (
 
 	"github.com/lanyard/lanyard/cookie"
 	"github.com/lanyard/lanyard/examples/internal/browser"
+	"github.com/lanyard/lanyard/internal/testsupport/realstore"
 	"github.com/lanyard/lanyard/session/event"
 )
 
@@ -66,12 +68,12 @@ func (u user) tenMinutesPass() {
 
 func TestChromium(t *testing.T) {
 	t.Parallel()
-	first := newSite(t, "first", cookie.Options{})
+	first := newSite(t, realstore.SQLite(t), "first", cookie.Options{})
 	trust := browser.Trust(first.Certificate()) // All test servers share it.
 	b, elsewhere := browser.New(t, trust, browser.DeviceBinding(false)), browser.New(t, trust, browser.DeviceBinding(false))
 	at := func(t *testing.T, name string, options cookie.Options) user {
 		t.Helper()
-		return user{b.For(t), t, newSite(t, name, options)}
+		return user{b.For(t), t, newSite(t, realstore.SQLite(t), name, options)}
 	}
 
 	t.Run("one binding serves every scope, on both servers", func(t *testing.T) {
@@ -147,6 +149,24 @@ func TestChromium(t *testing.T) {
 		assert.Equal(t, bound, u.account(""))
 	})
 
+	for _, db := range []*realstore.Database{realstore.PostgreSQL(t), realstore.Redis(t)} {
+		t.Run("a binding's whole life on "+db.Name, func(t *testing.T) {
+			s := newSite(t, db, strings.ToLower(db.Name), cookie.Options{})
+			owner := user{b.For(t), t, s}
+			thief := user{elsewhere.For(t), t, s}
+			owner.bind(true)
+			thief.SetCookies(s.auth, owner.Cookies(s.host))
+
+			owner.tenMinutesPass()
+			assert.Equal(t, "unbound", thief.account(""))
+			require.Equal(t, bound, owner.account(""))
+
+			owner.Bindings("ended ServerRequested", func() { owner.Click("button") })
+			assert.Equal(t, "signed out", owner.Text("h1"))
+			assert.Empty(t, owner.Cookies(s.host))
+		})
+	}
+
 	// Only the owner of the process may restart it.
 	remembered, ordinary := at(t, "remembered", cookie.Options{}), at(t, "ordinary", cookie.Options{})
 	remembered.bind(true)
@@ -162,7 +182,7 @@ func TestChromium(t *testing.T) {
 
 func TestChromiumWithoutTheFeature(t *testing.T) {
 	t.Parallel()
-	s := newSite(t, "plain", cookie.Options{})
+	s := newSite(t, realstore.SQLite(t), "plain", cookie.Options{})
 	u := user{browser.New(t, browser.Trust(s.Certificate()), browser.NoDeviceBinding()), t, s}
 	u.signIn("", false)
 	s.ahead.Add(int64(time.Hour))

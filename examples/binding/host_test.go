@@ -2,14 +2,12 @@ package binding
 
 import (
 	"context"
-	"database/sql"
 	"errors"
 	"fmt"
 	"html"
 	"net"
 	"net/http"
 	"net/http/httptest"
-	"path/filepath"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -17,21 +15,20 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
-	_ "modernc.org/sqlite"
 
 	"github.com/lanyard/lanyard/cookie"
+	"github.com/lanyard/lanyard/internal/testsupport/realstore"
 	"github.com/lanyard/lanyard/internal/testsupport/webtest"
 	"github.com/lanyard/lanyard/kmsi"
 	"github.com/lanyard/lanyard/provider"
 	"github.com/lanyard/lanyard/session"
 	"github.com/lanyard/lanyard/session/claim"
 	"github.com/lanyard/lanyard/session/event"
-	"github.com/lanyard/lanyard/session/sqlstore"
 )
 
 const bindingPath = "/device"
 
-// A site is an auth server that runs twice on one SQLite file, behind one address.
+// A site is an auth server that runs twice on one database, behind one address.
 // The two take turns, so one issues a challenge and the other gets the proof. Its
 // port also serves an app on another site.
 type site struct {
@@ -49,16 +46,12 @@ type site struct {
 }
 
 // newSite gives each test a host name of its own, so that they can share a browser.
-func newSite(t *testing.T, name string, options cookie.Options) *site {
+func newSite(t *testing.T, db *realstore.Database, name string, options cookie.Options) *site {
 	t.Helper()
 	s := &site{host: name + ".localhost"}
-	keys, file := webtest.Keys(t, cookie.GenerateKey()), filepath.Join(t.TempDir(), "sessions.db")
+	keys := webtest.Keys(t, cookie.GenerateKey())
 	for i := range s.servers {
-		db, err := sql.Open("sqlite", file)
-		require.NoError(t, err)
-		t.Cleanup(func() { _ = db.Close() })
-		store, err := sqlstore.New(t.Context(), db, sqlstore.Config{Dialect: sqlstore.SQLite})
-		require.NoError(t, err)
+		store := db.Open(t)
 		s.servers[i] = s.newServer(t, session.Config{
 			Keys: keys, Cookie: options, DeviceBindingPath: bindingPath,
 			Store: &webtest.Store{Store: store, Before: s.failIfDown}, StoreTimeout: 30 * time.Second,

@@ -73,17 +73,22 @@ func MariaDB(t testing.TB) *Database {
 
 func openSQL(t testing.TB, name string, dialect sqlstore.Dialect, driver, source string) *Database {
 	t.Helper()
-	db, err := sql.Open(driver, source)
-	require.NoError(t, err)
-	t.Cleanup(func() { _ = db.Close() })
-	open := func(t testing.TB) session.Store {
+	connect := func(t testing.TB) (session.Store, *sql.DB) {
 		t.Helper()
+		db, err := sql.Open(driver, source)
+		require.NoError(t, err)
+		t.Cleanup(func() { _ = db.Close() })
 		store, err := sqlstore.New(t.Context(), db, sqlstore.Config{Dialect: dialect})
 		require.NoError(t, err)
+		return store, db
+	}
+	open := func(t testing.TB) session.Store {
+		t.Helper()
+		store, _ := connect(t)
 		return store
 	}
 	// Empty keeps one store, because each new one would try the database first.
-	first := open(t)
+	first, db := connect(t)
 	empty := func(t testing.TB) session.Store {
 		t.Helper()
 		_, err := db.ExecContext(t.Context(), "DELETE FROM lanyard_records")

@@ -30,10 +30,22 @@ var realStores *rota
 // turns. With LANYARD_SWEEP=all it plays each point in each way on each store.
 func OnRealStores(t *testing.T, tests ...func(*testing.T)) {
 	t.Helper()
-	r := &rota{}
+	r := &rota{all: All()}
 	for _, start := range []func(testing.TB) *realstore.Database{realstore.SQLite, realstore.PostgreSQL, realstore.MariaDB, realstore.Redis} {
 		r.stores = append(r.stores, newRealStore(t, start(t)))
 	}
+	r.runTests(t, tests)
+}
+
+// OnRealStore is OnRealStores for one store. It always plays each point in each way.
+func OnRealStore(t *testing.T, db *realstore.Database, tests ...func(*testing.T)) {
+	t.Helper()
+	r := &rota{stores: []*realStore{newRealStore(t, db)}, all: true}
+	r.runTests(t, tests)
+}
+
+func (r *rota) runTests(t *testing.T, tests []func(*testing.T)) {
+	t.Helper()
 	realStores = r
 	defer func() { realStores = nil }()
 	for _, test := range tests {
@@ -56,10 +68,11 @@ func nameOf(test func(*testing.T)) string {
 // A rota decides which store plays what.
 type rota struct {
 	stores []*realStore
+	all    bool
 }
 
 func (r *rota) run(t *testing.T, scenario func(*testing.T, *Fault)) (points int) {
-	if !All() {
+	if !r.all {
 		return r.takeTurns(t, scenario)
 	}
 	for _, s := range r.stores {
