@@ -3,6 +3,7 @@ package session_test
 import (
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -74,4 +75,24 @@ func TestSealedRecordsFollowTheKeys(t *testing.T) {
 	})
 	_, err = w.LookupSID(t.Context(), sid)
 	assert.NoError(t, err)
+}
+
+func TestATokenDoesNotOutliveASessionWhoseKeyIsGone(t *testing.T) {
+	w := webtest.NewWorld(t, false)
+	w.Restart(sealing)
+	g := guard(t, w, rolling())
+	b := webtest.NewBrowser(t)
+	id := start(t, b, g, user1()).ID()
+	sid, issued := join(t, w, b, g, "shop"), w.Now()
+	w.Advance(time.Second)
+	w.Restart(func(c *session.Config) {
+		c.Keys = webtest.Keys(t, cookie.GenerateKey())
+		c.OfflineTokenLifetime = time.Hour
+	})
+	_, err := w.CheckToken(t.Context(), sid, issued)
+	require.ErrorIs(t, err, session.ErrEnded)
+	require.NoError(t, w.Revoke(t.Context(), "user1", id))
+	revoked, err := w.RevokedSince(t.Context(), "user1", issued)
+	require.NoError(t, err)
+	assert.True(t, revoked)
 }

@@ -19,7 +19,7 @@ var (
 	ErrReadOnly = errReadOnly
 )
 
-// A Record is what a [Store] holds under one key. The store interprets none of
+// A Record is what a [Store] holds under one key. A store need interpret none of
 // it. Reads return Key, Version and Data, and may leave the rest unset.
 type Record struct {
 	// Key has 1 to 128 characters from A-Z, a-z, 0-9, "-", "_" and ":".

@@ -31,9 +31,6 @@ var (
 var (
 	// ErrUnchanged is what a [Change] returns when there is nothing to write.
 	ErrUnchanged = errors.New("session: unchanged")
-	// ErrEvicted is the ErrNotFound of a session that its store has dropped, because no
-	// revocation could find it any more.
-	ErrEvicted = fmt.Errorf("%w: the store evicted an index of the session, which is therefore over", ErrNotFound)
 	// ErrOvertaken comes with a failure of Update if somebody else had written the
 	// session, so that the caller's copy of it is out of date.
 	ErrOvertaken = errors.New("another write came first")

@@ -122,22 +122,3 @@ func (k keyspace) indexes(s *record.Session) []string {
 	slices.Sort(names)
 	return slices.Compact(names)
 }
-
-// A store that can lose single keys must know which of them a revocation depends on.
-
-// RevocationKinds are the letters of the indexes through which sessions are ended without
-// their cookies. Only a session that has not ended is in them.
-const RevocationKinds = "uij"
-
-// IsRevocationIndex reports whether name is that of such an index.
-func IsRevocationIndex(name string) bool { return hasKind(name, RevocationKinds) }
-
-// IsSession reports whether key is that of a session, ended or not.
-func IsSession(key string) bool { return hasKind(key, "s") }
-
-// IsLine reports whether key is that of a user's line or a tenant's.
-func IsLine(key string) bool { return hasKind(key, "cv") }
-
-func hasKind(name, kinds string) bool {
-	return len(name) > 1 && name[1] == ':' && strings.IndexByte(kinds, name[0]) >= 0
-}

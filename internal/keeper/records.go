@@ -88,11 +88,8 @@ func (r *records) read(ctx context.Context, key string) (e Entry, found bool, er
 	ctx, cancel := r.withTimeout(ctx)
 	defer cancel()
 	e, err = r.Store.Get(ctx, key)
-	if errors.Is(err, ErrEvicted) {
-		r.Emit(ctx, event.Event{Kind: event.Failure, Session: r.keys.idOf(key), Err: err})
-	}
 	if errors.Is(err, ErrNotFound) {
-		return Entry{}, false, nil
+		return r.inPlaceOfMissing(err), false, nil
 	}
 	return e, err == nil, r.failure(ctx, err)
 }
@@ -146,7 +143,7 @@ func (r *records) createThenRead(ctx context.Context, e Entry, key string) (othe
 	case err == nil:
 		return other, true, nil
 	case errors.Is(err, ErrNotFound):
-		return Entry{}, true, nil
+		return r.inPlaceOfMissing(err), true, nil
 	case errors.Is(err, ErrConflict):
 		return Entry{}, false, ErrConflict
 	}

@@ -69,8 +69,11 @@ func unreadable(err error) error {
 }
 
 func (k *stored) decode(ctx context.Context, key, content string, version int64, into *record.Session) error {
-	*into = record.Session{Version: version}
+	*into = record.Session{Version: max(version, -version), Unlisted: version < 0}
 	id := k.keys.idOf(key)
+	if into.Unlisted {
+		k.Emit(ctx, event.Event{Kind: event.Failure, Session: id, Err: errUnlisted})
+	}
 	content, err := k.unseal(content)
 	if err == nil {
 		err = into.Decode(content)
@@ -182,6 +185,9 @@ func (k *stored) Update(ctx context.Context, s *record.Session, change Change) (
 		}
 		before := *next
 		err := change(next)
+		if err == nil && next.Unlisted && next.Tombstone == nil {
+			err = ErrEnded
+		}
 		switch {
 		case errors.Is(err, ErrUnchanged):
 			return next, nil

@@ -72,18 +72,18 @@ func (m *Manager) getNow(ctx context.Context, id string) (*record.Session, rules
 
 // LookupSID returns the session that gave an app sid in any state, or ErrAbsent.
 func (m *Manager) LookupSID(ctx context.Context, sid string) (*record.Session, error) {
-	s, err := m.BySID(ctx, sid)
-	if !errors.Is(err, keeper.ErrEnded) {
-		return s, err
+	for _, index := range []keeper.Index{keeper.BySID(sid), keeper.EndedBySID(sid)} {
+		sessions, unread, err := m.Keeper.Find(ctx, index, 1)
+		switch {
+		case err != nil:
+			return nil, err
+		case len(sessions) > 0:
+			return sessions[0], nil
+		case len(unread) > 0:
+			return nil, keeper.ErrEnded // An offline token would outlive ErrAbsent.
+		}
 	}
-	tombstones, unread, err := m.Keeper.Find(ctx, keeper.EndedBySID(sid), 1)
-	if len(unread) > 0 {
-		return nil, keeper.ErrEnded // The index says as much, and an offline token would outlive ErrAbsent.
-	}
-	if len(tombstones) == 0 {
-		return nil, cmp.Or(err, keeper.ErrAbsent)
-	}
-	return tombstones[0], nil
+	return nil, keeper.ErrAbsent
 }
 
 // A Judged is a session with the verdict on it.

@@ -3,6 +3,7 @@ package lifecycle
 import (
 	"cmp"
 	"context"
+	"errors"
 	"slices"
 
 	"github.com/lanyard/lanyard/internal/keeper"
@@ -12,8 +13,45 @@ import (
 
 // Revoke ends one of the user's sessions.
 func (m *Manager) Revoke(ctx context.Context, subject, id string) error {
-	_, err := m.revoke(ctx, subject, SameUser, func(other string) bool { return other == id })
+	ctx, cancel := keeper.WithoutCancel(ctx)
+	defer cancel()
+	if err := m.checkRevocation(subject); err != nil {
+		return err
+	}
+	s, err := m.Keeper.Get(ctx, id)
+	switch {
+	case errors.Is(err, keeper.ErrUnreadable):
+		return m.revokeUnreadable(ctx, subject, id)
+	case errors.Is(err, keeper.ErrNoSession):
+		return nil
+	case err != nil || s.Subject != subject || s.Tombstone != nil:
+		return err
+	}
+	_, err = m.End(ctx, Ending{Reason: event.Revoked, Reach: SameUser}, s)
 	return err
+}
+
+func (m *Manager) checkRevocation(subject string) error {
+	switch {
+	case !m.Keeper.HasStore():
+		return keeper.ErrNeedsStore
+	case subject == "":
+		return ErrNoSubject
+	}
+	return nil
+}
+
+// revokeUnreadable deletes a session that leaves no tombstone. So only the user's line can
+// keep its offline tokens from working.
+func (m *Manager) revokeUnreadable(ctx context.Context, subject, id string) error {
+	_, newer, err := m.sessionsToChange(ctx, subject)
+	if err != nil || !slices.Contains(newer, id) {
+		return err
+	}
+	if err := m.drawUserLine(ctx, subject, Author{}); err != nil {
+		return err
+	}
+	return m.Keeper.Delete(ctx, id)
 }
 
 // RevokeAll ends the user's sessions but those in except, and the sign-ins in progress.
@@ -23,13 +61,11 @@ func (m *Manager) RevokeAll(ctx context.Context, subject string, except []string
 	ctx, cancel := keeper.WithoutCancel(ctx)
 	defer cancel()
 	errLine := m.drawUserLine(ctx, subject, by)
-	_, err := m.revoke(ctx, subject, OnlyThese, func(id string) bool { return !slices.Contains(except, id) })
+	_, err := m.revoke(ctx, subject, func(id string) bool { return !slices.Contains(except, id) })
 	return cmp.Or(err, errLine)
 }
 
-func (m *Manager) revoke(
-	ctx context.Context, subject string, reach Reach, chosen func(id string) bool,
-) (gone []*record.Session, err error) {
+func (m *Manager) revoke(ctx context.Context, subject string, chosen func(id string) bool) (gone []*record.Session, err error) {
 	ctx, cancel := keeper.WithoutCancel(ctx)
 	defer cancel()
 	sessions, newer, err := m.sessionsToChange(ctx, subject)
@@ -37,7 +73,7 @@ func (m *Manager) revoke(
 		return nil, err
 	}
 	sessions = slices.DeleteFunc(sessions, func(s *record.Session) bool { return !chosen(s.ID) })
-	gone, err = m.End(ctx, Ending{Reason: event.Revoked, Reach: reach}, sessions...)
+	gone, err = m.End(ctx, Ending{Reason: event.Revoked, Reach: OnlyThese}, sessions...)
 	// This release cannot read these, but they work on upgraded servers.
 	for _, id := range newer {
 		if chosen(id) {

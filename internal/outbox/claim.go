@@ -49,7 +49,7 @@ type claim struct {
 // page goes through the sessions that are due first, and reports whether another
 // query could find more.
 func (c *claim) page(ctx context.Context) (more bool, failed error) {
-	ended, newer, failed := c.keeper.Find(ctx, keeper.Outbox(), pageSize)
+	ended, failed := c.firstDue(ctx, pageSize)
 	for _, s := range ended {
 		if ctx.Err() != nil || len(c.leased) >= c.limit || c.now().Sub(c.start) > claimTime {
 			c.expectCalls(s)
@@ -58,7 +58,7 @@ func (c *claim) page(ctx context.Context) (more bool, failed error) {
 		changed, err := c.session(ctx, s)
 		more, failed = more || changed, cmp.Or(failed, err)
 	}
-	return more && len(ended)+len(newer) == pageSize, failed
+	return more && len(ended) >= pageSize, failed
 }
 
 // session leases or postpones the calls of s that are due, in one write.

@@ -22,7 +22,9 @@ type Session struct {
 
 	Persistent bool
 	Federated  bool
-	Device     string
+	// Unlisted says that the store has lost one of its index entries. It is not encoded.
+	Unlisted bool
+	Device   string
 
 	Created  time.Time
 	AuthTime time.Time

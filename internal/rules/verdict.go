@@ -30,7 +30,8 @@ const (
 	Superseded
 	// Stolen means that the cookie was renewed, and that somebody else has used the renewal.
 	Stolen
-	// Revoked means that the session or the token is from before the tenant's line.
+	// Revoked means that the session or the token is from before the tenant's line, or that
+	// the session is Unlisted.
 	Revoked
 	// Ended means that the session is a tombstone.
 	Ended
@@ -85,6 +86,9 @@ type Verdict struct {
 func Judge(s *record.Session, policies []*Policy, shown *Shown, m Moment) Verdict {
 	if s.Tombstone != nil {
 		return Verdict{Reason: Ended, At: s.Tombstone.Ended}
+	}
+	if s.Unlisted { // A revocation may have missed it.
+		return Verdict{Reason: Revoked, At: s.Used}
 	}
 	// The user's line needs no look, since whoever draws it ends the user's sessions.
 	if !m.RevokedBefore.IsZero() && Void(oldestProof(s, shown), "", record.Line{}, m) {

@@ -44,7 +44,7 @@ func (c cluster) findWithin(ctx context.Context, index string, window int64) (fo
 	if err != nil {
 		return nil, false, err
 	}
-	if err := c.dropUnlisted(ctx, values); err != nil {
+	if err := c.markUnlisted(ctx, values); err != nil {
 		return nil, false, err
 	}
 	whole = window == 0 || int64(len(members)) < window
@@ -60,20 +60,19 @@ func (c cluster) findWithin(ctx context.Context, index string, window int64) (fo
 	return found, whole, nil
 }
 
-// dropUnlisted takes the records out of values that a revocation could not find.
-func (c cluster) dropUnlisted(ctx context.Context, values map[string]value) error {
-	unlisted, err := c.checkListed(ctx, values)
-	for key, why := range unlisted {
-		if errors.Is(why, errChanged) {
-			values[key], why = c.getListed(ctx, key)
-		}
-		if errors.Is(why, session.ErrNotFound) {
-			delete(values, key)
-		} else if why != nil {
-			return why
+// markUnlisted marks the values that are unlisted.
+func (c cluster) markUnlisted(ctx context.Context, values map[string]value) error {
+	suspects, err := c.findUnlisted(ctx, values)
+	if err != nil {
+		return err
+	}
+	for key := range suspects {
+		values[key], err = c.getChecked(ctx, key)
+		if err != nil && !errors.Is(err, session.ErrNotFound) {
+			return err
 		}
 	}
-	return err
+	return nil
 }
 
 // resolve reads the records that entries point to, by key, and removes the

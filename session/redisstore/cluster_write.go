@@ -57,13 +57,13 @@ func (c cluster) create(ctx context.Context, rec session.Record) error {
 func (c cluster) swap(ctx context.Context, rec session.Record) error {
 	ctx, cancel := context.WithTimeout(ctx, writeLimit)
 	defer cancel()
-	old, err := c.getListed(ctx, rec.Key)
+	old, err := c.getChecked(ctx, rec.Key)
 	switch {
 	case errors.Is(err, session.ErrNotFound):
 		return session.ErrConflict
 	case err != nil:
 		return err
-	case old.version != rec.Version-1:
+	case old.version != rec.Version-1, old.unlisted && keeper.IsLive(rec.Indexes):
 		return session.ErrConflict
 	}
 	return c.write(ctx, old, rec)
@@ -132,9 +132,9 @@ func (c cluster) announce(ctx context.Context, ch change) error {
 		pipe.Eval(ctx, script, []string{c.indexPrefix + e.index}, ch.rec.Rank, e.pendingMember(), indexTTL(ch.rec))
 	}
 	for _, e := range ch.kept {
-		// Adding it again repairs an index that Redis has lost, unless a revocation may have missed it.
+		// Adding it again repairs an index that Redis has lost, unless an ending may have missed the session.
 		keep := script
-		if keeper.IsRevocationIndex(e.index) {
+		if keeper.IsLive(ch.rec.Indexes) {
 			keep = prolongScript + "return 1"
 		}
 		pipe.Eval(ctx, keep, []string{c.indexPrefix + e.index}, ch.rec.Rank, e.confirmedMember(), indexTTL(ch.rec))

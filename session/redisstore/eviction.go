@@ -1,20 +1,17 @@
 package redisstore
 
 import (
+	"bytes"
 	"context"
-	"errors"
-	"fmt"
 
 	"github.com/redis/go-redis/v9"
 
 	"github.com/lanyard/lanyard/internal/keeper"
 )
 
-// Redis may evict an index and keep its sessions, and a revocation would then miss them. So a
-// session exists only while its revocation indexes list it. Whoever finds one that they do not
-// list deletes it, and nobody enters it again.
-
-var errEvicted = fmt.Errorf("redisstore: %w; give Redis more memory, or set maxmemory-policy to noeviction", keeper.ErrEvicted)
+// Redis may evict an index and keep its sessions, and a sign-out or a revocation would then miss
+// them. So each read of a live session checks that all of its indexes list it, which also keeps
+// them in use. If one does not, the Manager is told, and nobody enters the session again.
 
 // listsFunction defines lists, which reports whether a sorted set has a member in either form.
 // It does without ZSCORE, which hosts' ACLs need not allow. A search by name is quick, but can
@@ -27,73 +24,68 @@ const listsFunction = `local function lists(set, member, rank)
 end
 `
 
-// unlistedFunction defines dropIfUnlisted for the scripts of [oneNode].
-const unlistedFunction = listsFunction + `local function dropIfUnlisted(key, raw)
+// unlistedFunction defines isLive and isUnlisted for the scripts of [oneNode].
+const unlistedFunction = listsFunction + `local function isLive(fields) return fields:find(' ` + keeper.UserIndexStart + `', 1, true) end
+local function isUnlisted(key, raw)
 	local rank, fields = raw:match('^1 [^ \n]* %d+ (%d+)([^\n]*)\n')
-	for index, token in (fields or ''):gmatch(' ([` + keeper.RevocationKinds + `]:[^ =]*)=([^ ]*)') do
-		if not lists(indexes .. index, key .. ' ' .. token, rank) then return redis.call('getdel', records .. key) end
+	if not rank or not isLive(fields) then return false end
+	for index, token in fields:gmatch(' ([^ =]+)=([^ ]*)') do
+		if not lists(indexes .. index, key .. ' ' .. token, rank) then return true end
 	end
+	return false
 end
 `
 
-const (
-	// listsScript takes an index; a member and its rank.
-	listsScript = listsFunction + `return lists(KEYS[1], ARGV[1], ARGV[2]) and 1 or 0`
-	// dropScript takes a record; the last offset of a stamp, and the stamp that the record must have.
-	dropScript = `if redis.call('getrange', KEYS[1], 0, ARGV[1]) ~= ARGV[2] then return 0 end
-redis.call('getdel', KEYS[1])
-return 1`
-)
+// listsScript takes an index; a member and its rank.
+const listsScript = listsFunction + `return lists(KEYS[1], ARGV[1], ARGV[2]) and 1 or 0`
 
-// errChanged means that a record was written while its indexes were being checked.
-var errChanged = errors.New("the record has changed")
-
-// checkListed returns an error for each value that a revocation index does not list: errEvicted
-// once it has deleted the record, or errChanged.
-func (c cluster) checkListed(ctx context.Context, values map[string]value) (map[string]error, error) {
+// findUnlisted returns the keys of the live sessions among values that an index does not list.
+func (c cluster) findUnlisted(ctx context.Context, values map[string]value) (map[string]bool, error) {
 	pipe := c.client.Pipeline()
 	answers := map[*redis.Cmd]string{}
 	for key, v := range values {
-		for _, e := range v.entries(key) {
-			if keeper.IsRevocationIndex(e.index) {
-				answers[pipe.Eval(ctx, listsScript, []string{c.indexPrefix + e.index}, e.confirmedMember(), v.rank)] = key
-			}
-		}
-	}
-	if _, err := pipe.Exec(ctx); err != nil {
-		return nil, err
-	}
-	unlisted := map[string]error{}
-	for answer, key := range answers {
-		if listed, _ := answer.Bool(); listed || unlisted[key] != nil {
+		if !keeper.IsLive(v.indexNames()) {
 			continue
 		}
-		dropped, err := c.client.Eval(ctx, dropScript, []string{c.recordPrefix + key}, stampSize-1, values[key].stamp).Bool()
-		switch {
-		case err != nil:
+		for _, e := range v.entries(key) {
+			answers[pipe.Eval(ctx, listsScript, []string{c.indexPrefix + e.index}, e.confirmedMember(), v.rank)] = key
+		}
+	}
+	if len(answers) == 0 {
+		return nil, nil
+	}
+	c.ledger.touchNowAndThen(ctx, pipe)
+	_, _ = pipe.Exec(ctx) // Only the answers matter.
+	unlisted := map[string]bool{}
+	for answer, key := range answers {
+		listed, err := answer.Bool()
+		if err != nil {
 			return nil, err
-		case dropped:
-			unlisted[key] = errEvicted
-		default:
-			unlisted[key] = errChanged
+		}
+		if !listed {
+			unlisted[key] = true
 		}
 	}
 	return unlisted, nil
 }
 
-// getListed reads a record that may be in revocation indexes.
-func (c cluster) getListed(ctx context.Context, key string) (value, error) {
+// getChecked reads a record, and whether it is unlisted. An entry is also missing if a write has
+// just dropped it, so the record must be the same afterwards.
+func (c cluster) getChecked(ctx context.Context, key string) (value, error) {
+	var suspect value
 	for {
 		v, err := c.getValue(ctx, key)
 		if err != nil {
 			return value{}, err
 		}
-		unlisted, err := c.checkListed(ctx, map[string]value{key: v})
-		if err != nil {
-			return value{}, err
+		if suspect.unlisted && bytes.Equal(v.stamp, suspect.stamp) {
+			return suspect, nil
 		}
-		if !errors.Is(unlisted[key], errChanged) {
-			return v, unlisted[key]
+		unlisted, err := c.findUnlisted(ctx, map[string]value{key: v})
+		if err != nil || !unlisted[key] {
+			return v, err
 		}
+		suspect = v
+		suspect.unlisted = true
 	}
 }

@@ -12,7 +12,6 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/lanyard/lanyard/internal/keeper"
 	lines "github.com/lanyard/lanyard/internal/record"
 	"github.com/lanyard/lanyard/internal/testsupport/testenv"
 	"github.com/lanyard/lanyard/internal/testsupport/webtest"
@@ -38,40 +37,43 @@ func (v *visit) load() (s *session.Session) {
 }
 
 func testASessionGoesWithItsIndex(t *testing.T, w *world) {
-	for _, askByCookie := range []bool{true, false} {
+	for _, index := range []string{"u", "f", "a"} {
 		v := newVisit(t, w.Store)
 		require.NoError(t, v.signIn("ann", func() {}))
 		sid := v.load().Apps()[0].SID
-		w.evict("i:u:*")
-		require.NoError(t, newVisit(t, w.Store).signIn("ann", func() {}), "the index is back, with another session")
-		require.NoError(t, v.RevokeAll(t.Context(), "ann"))
-		if askByCookie {
-			assert.Nil(t, v.load())
-		}
+		w.evict("i:" + index + ":*")
+		require.NoError(t, newVisit(t, w.Store).signIn("ann", func() {}), "the user's index is back, with another session")
 		_, err := v.CheckToken(t.Context(), sid, time.Now())
 		require.ErrorIs(t, err, session.ErrNoSession)
+
 		assert.Nil(t, v.load())
+		_, err = v.CheckToken(t.Context(), sid, time.Now())
+		require.ErrorIs(t, err, session.ErrEnded, "it has ended as any other, which an offline token does not outlive")
 	}
 }
 
-func testNoWriteMendsARevocationIndex(t *testing.T, w *world) {
-	ctx := t.Context()
-	for i, index := range []string{"u:user", "i:sid", "j:account"} {
-		key := fmt.Sprint("s:", i)
-		// Members of several ranks make the search by name miss.
-		for rank := range int64(5) {
-			require.NoError(t, w.Create(ctx, record(fmt.Sprint("s:", 9-rank, "-", i), 1, rank, index)))
-		}
-		require.NoError(t, w.Create(ctx, record(key, 1, 9, index)))
-		require.NoError(t, w.Swap(ctx, record(key, 2, 9, index)))
-		w.evict("i:" + index)
-		require.ErrorIs(t, w.Swap(ctx, record(key, 3, 9, index)), session.ErrConflict)
-		assert.Empty(t, w.members(index))
+func testRevokeNeedsNoIndex(t *testing.T, w *world) {
+	v := newVisit(t, w.Store)
+	require.NoError(t, v.signIn("ann", func() {}))
+	s := v.load()
+	w.evict("i:*")
+	require.NoError(t, v.Revoke(t.Context(), "ann", s.ID()))
+	_, err := v.CheckToken(t.Context(), s.Apps()[0].SID, time.Now())
+	assert.ErrorIs(t, err, session.ErrEnded)
+}
 
-		_, err := w.Get(ctx, fmt.Sprint("s:9-", i))
-		require.ErrorIs(t, err, keeper.ErrEvicted)
-		require.ErrorContains(t, err, "maxmemory-policy")
+func testNoWriteMendsALiveSessionsIndex(t *testing.T, w *world) {
+	ctx := t.Context()
+	// Members of several ranks make the search by name miss.
+	for rank := range int64(5) {
+		require.NoError(t, w.Create(ctx, record(fmt.Sprint("s:", 9-rank), 1, rank, "u:ann")))
 	}
+	require.NoError(t, w.Create(ctx, record("s:0", 1, 9, "u:ann", "x")))
+	require.NoError(t, w.Swap(ctx, record("s:0", 2, 9, "u:ann", "x")))
+	w.evict("i:x")
+	require.ErrorIs(t, w.Swap(ctx, record("s:0", 3, 9, "u:ann", "x")), session.ErrConflict)
+	assert.Empty(t, w.members("x"))
+	assert.NoError(t, w.Swap(ctx, record("s:0", 3, 9, "x")), "it can end")
 }
 
 func testAnEvictedLineHolds(t *testing.T, w *world) {

@@ -66,6 +66,7 @@ type value struct {
 	indexes    []byte // Left unparsed, since Get has no use for them.
 	data       []byte
 	unreadable bool
+	unlisted   bool // An index of the live session lacks its entry.
 }
 
 // formatHeader returns the first line of a value, without its indexes.
@@ -97,7 +98,11 @@ func parseValue(raw []byte) value {
 }
 
 func (v value) record(key string) session.Record {
-	return session.Record{Key: key, Version: v.version, Rank: v.rank, Data: v.data}
+	rec := session.Record{Key: key, Version: v.version, Rank: v.rank, Data: v.data}
+	if v.unlisted {
+		rec.Version = -rec.Version // No wrapper of the host's can leave that out.
+	}
+	return rec
 }
 
 // entries returns the index entries that the record under key claims as its own.

@@ -28,17 +28,21 @@ import (
 //
 //	! BIRTH               Unix nanoseconds
 //	!lost                 the mark
-//	KEY AT EXPIRY DATA    a copy; AT and EXPIRY have 20 digits each, of nanoseconds and milliseconds
+//	KEY AT EXPIRY VALUE   a copy; AT and EXPIRY have 20 digits each, of nanoseconds and milliseconds
 type ledger struct {
 	client redis.UniversalClient
 	key    string
 	// birth is that member of the ledger that this process has last seen.
 	birth atomic.Pointer[string]
+	// touched is when this process last used it for its own sake, in Unix milliseconds.
+	touched atomic.Int64
 }
 
 const (
 	birthMark = "! "
 	lostMark  = "!lost"
+	// touchEvery keeps the ledger in use on a cluster, without making its node serve every read.
+	touchEvery = 100 * time.Millisecond
 	// ledgerTTL outlasts a line, unless that has a longer one of its own.
 	ledgerTTL = 2 * keeper.LineMemory
 
@@ -87,30 +91,39 @@ func (l *ledger) lastSeen() string {
 func (l *ledger) keep(ctx context.Context, rec session.Record) error {
 	line, _ := lines.DecodeLine(string(lines.Content(rec.Data))) // Without a time, it is the first to be replaced.
 	now := time.Now()
-	member := fmt.Sprintf("%s %020d %020d %s", rec.Key, max(line.At.Unix(), 0)*1e9+int64(line.At.Nanosecond()), now.Add(rec.TTL).UnixMilli(), rec.Data)
+	at := max(line.At.Unix(), 0)*1e9 + int64(line.At.Nanosecond())
+	member := fmt.Sprintf("%s %020d %020d %s", rec.Key, at, now.Add(rec.TTL).UnixMilli(), formatValue(rec, newToken(now), nil))
 	_, err := l.open(ctx, rec.TTL, copyScript, rec.Key, member, now.UnixMilli())
 	return err
+}
+
+func (l *ledger) touchNowAndThen(ctx context.Context, pipe redis.Pipeliner) {
+	now := time.Now()
+	if now.Sub(time.UnixMilli(l.touched.Load())).Abs() >= touchEvery {
+		l.touched.Store(now.UnixMilli())
+		pipe.ZRange(ctx, l.key, 0, 0)
+	}
 }
 
 // A lineRead is the reading of one line, in a pipeline.
 type lineRead struct {
 	*ledger
-	lineKey       string
-	line          *redis.StringCmd
-	copies, marks *redis.StringSliceCmd
+	lineKey, redisKey string
+	line              *redis.StringCmd
+	copies, marks     *redis.StringSliceCmd
 }
 
 func (l *ledger) read(ctx context.Context, pipe redis.Pipeliner, recordPrefix, key string) lineRead {
 	between := func(first, end string) *redis.StringSliceCmd {
 		return pipe.ZRangeArgs(ctx, redis.ZRangeArgs{Key: l.key, Start: "[" + first, Stop: "(" + end, ByLex: true})
 	}
-	r := lineRead{ledger: l, lineKey: key, line: pipe.Get(ctx, recordPrefix+key)}
+	r := lineRead{ledger: l, lineKey: key, redisKey: recordPrefix + key, line: pipe.Get(ctx, recordPrefix+key)}
 	r.copies = between(key+" ", key+"!")
 	r.marks = between("!", `"`)
 	return r
 }
 
-// result returns the line. One that does not come from its own record has the version 0.
+// result returns the line, from its own record or else from its copy.
 func (r lineRead) result(ctx context.Context) (session.Record, error) {
 	raw, err := r.line.Bytes()
 	if err != nil && !errors.Is(err, redis.Nil) {
@@ -124,14 +137,26 @@ func (r lineRead) result(ctx context.Context) (session.Record, error) {
 		return session.Record{}, errMarks
 	}
 	if copies := r.copies.Val(); len(copies) > 0 {
-		fields := strings.SplitN(copies[len(copies)-1], " ", 4)
-		return session.Record{Key: r.lineKey, Data: []byte(fields[len(fields)-1])}, nil
+		return r.restore(ctx, copies[len(copies)-1])
 	}
 	if !slices.Contains(marks, lostMark) {
 		return session.Record{}, session.ErrNotFound
 	}
 	birth, _ := strconv.ParseInt(strings.TrimPrefix(marks[0], birthMark), 10, 64)
-	return session.Record{Key: r.lineKey, Data: lines.Line{At: time.Unix(0, birth), By: lines.LostLines}.Encode()}, nil
+	return session.Record{}, keeper.LinesLost{Age: max(time.Since(time.Unix(0, birth)), 0)}
+}
+
+// restore writes the record of a copy, so that it can be swapped.
+func (r lineRead) restore(ctx context.Context, member string) (session.Record, error) {
+	fields := strings.SplitN(member, " ", 4)
+	if len(fields) < 4 {
+		return session.Record{}, errors.New("the ledger's copy of a record is damaged")
+	}
+	expiry, _ := strconv.ParseInt(fields[2], 10, 64) // A damaged one has passed.
+	ttl := max(time.Until(time.UnixMilli(expiry)), keeper.MinTTL)
+	// If this fails or comes second, a swap of the line conflicts and reads it again.
+	_ = r.client.SetArgs(ctx, r.redisKey, fields[3], redis.SetArgs{Mode: "nx", TTL: ttl})
+	return parseValue([]byte(fields[3])).record(r.lineKey), nil
 }
 
 // currentMarks costs a round trip if the ledger is not the one that was last seen.

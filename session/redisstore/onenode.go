@@ -60,10 +60,9 @@ const primaryOnly = `local refusal = redis.pcall('zrem', KEYS[2], '')
 if type(refusal) == 'table' and refusal.err:find('READONLY') then return refusal end
 `
 
-// getScript takes a record as its key. It returns the value, nil, or 0 if it has dropped the record.
+// getScript takes a record as its key. It returns nil, or the value and whether it is unlisted.
 const getScript = scriptStart + primaryOnly + `local raw = redis.call('get', KEYS[1])
-if raw and dropIfUnlisted(KEYS[1]:sub(#records + 1), raw) then return 0 end
-return raw`
+return raw and {raw, tostring(isUnlisted(KEYS[1]:sub(#records + 1), raw))}`
 
 // writeScript takes a record and its indexes as keys. Its own arguments are the
 // version to replace (0 to create), the new header up to the rank, the token, the
@@ -80,7 +79,10 @@ const writeScript = scriptStart + entryFunctions + `local expected, header, toke
 local key, raw = KEYS[1]:sub(#records + 1), redis.call('get', KEYS[1])
 local version, oldRank, old = 0, nil, {}
 if raw then version, oldRank, old = parse(raw) end
-if version ~= tonumber(expected) or (raw and dropIfUnlisted(key, raw)) then return false end
+if version ~= tonumber(expected) then return false end
+local live = false
+for i = 2, #KEYS do live = live or isLive(' ' .. KEYS[i]:sub(#indexes + 1)) end
+if live and raw and isUnlisted(key, raw) then return false end
 local left = raw and redis.call('pttl', KEYS[1]) or 0
 local prolongs = left < ttl * 0.9999
 if not prolongs and left < tonumber(ttl) then ttl = left end
@@ -88,7 +90,8 @@ local line, joined = {header}, {}
 for i = 2, #KEYS do
 	local index, entered = KEYS[i]:sub(#indexes + 1), token
 	if old[index] and oldRank == rank then entered, old[index] = old[index], nil end
-	if redis.call('zadd', KEYS[i], rank, key .. ' ' .. entered) == 1 or prolongs then
+	local added = (entered == token or not live) and redis.call('zadd', KEYS[i], rank, key .. ' ' .. entered) == 1
+	if added or prolongs then
 		local indexLeft = redis.call('pttl', KEYS[i])
 		if indexLeft < tonumber(indexTTL) then redis.call('pexpire', KEYS[i], indexTTL) end
 		if entered == token and indexLeft >= 0 and not old[index] then joined[#joined + 1] = index end
@@ -110,7 +113,7 @@ for index, token in pairs(tokens) do remove(index, KEYS[1]:sub(#records + 1), to
 return 1`
 
 // findScript takes an index as its key, and a limit. It returns each record's key
-// followed by its value. A write in steps may have two members for one record.
+// followed by its value and whether it is unlisted. A write in steps may have two members for one record.
 const findScript = scriptStart + entryFunctions + primaryOnly + `local index, limit = KEYS[1]:sub(#indexes + 1), tonumber(ARGV[4])
 local found, seen, position = {}, {}, 0
 repeat
@@ -118,9 +121,10 @@ repeat
 	for _, member in ipairs(members) do
 		local key, raw, removed = resolve(index, member)
 		if not removed then position = position + 1 end
-		if key and not seen[key] and not dropIfUnlisted(key, raw) then
-			seen[key], found[#found + 1], found[#found + 2] = true, key, raw
-			if #found == 2 * limit then return found end
+		if key and not seen[key] then
+			seen[key] = true
+			for _, part in ipairs({key, raw, tostring(isUnlisted(key, raw))}) do found[#found + 1] = part end
+			if #found == 3 * limit then return found end
 		end
 	end
 until #members < 100
@@ -135,18 +139,21 @@ func (n oneNode) command(script string, keys []string, args ...any) []any {
 	return append(append(command, n.recordPrefix, n.indexPrefix, time.Now().Add(-abandonAfter).Unix()), args...)
 }
 
-func (n oneNode) getListed(ctx context.Context, key string) (value, error) {
-	reply, err := n.client.Do(ctx, n.command(getScript, []string{n.recordPrefix + key, n.ledger.key})...).Result()
-	raw, isValue := reply.(string)
+func (n oneNode) getChecked(ctx context.Context, key string) (value, error) {
+	reply, err := n.client.Do(ctx, n.command(getScript, []string{n.recordPrefix + key, n.ledger.key})...).StringSlice()
 	switch {
 	case errors.Is(err, redis.Nil):
 		return value{}, session.ErrNotFound
 	case err != nil:
 		return value{}, err
-	case !isValue:
-		return value{}, errEvicted
 	}
-	return parseValue([]byte(raw)), nil
+	return parseChecked(reply[0], reply[1]), nil
+}
+
+func parseChecked(raw, unlisted string) value {
+	v := parseValue([]byte(raw))
+	v.unlisted = unlisted == "true"
+	return v
 }
 
 func (n oneNode) create(ctx context.Context, rec session.Record) error {
@@ -195,8 +202,8 @@ func (n oneNode) delete(ctx context.Context, key string) error {
 
 func (n oneNode) find(ctx context.Context, index string, limit int) (found []session.Record, err error) {
 	reply, err := n.client.Do(ctx, n.command(findScript, []string{n.indexPrefix + index, n.ledger.key}, limit)...).StringSlice()
-	for pair := range slices.Chunk(reply, 2) {
-		found = append(found, parseValue([]byte(pair[1])).record(pair[0]))
+	for one := range slices.Chunk(reply, 3) {
+		found = append(found, parseChecked(one[1], one[2]).record(one[0]))
 	}
 	return found, err
 }

@@ -3,7 +3,6 @@ package redisstore
 import (
 	"context"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/redis/go-redis/v9"
@@ -19,7 +18,7 @@ const replicaWait = time.Second
 
 // hasEnded reports whether a record is that of a session which has ended.
 func hasEnded(key string, indexes []string) bool {
-	return keeper.IsSession(key) && !slices.ContainsFunc(indexes, keeper.IsRevocationIndex)
+	return keeper.IsSession(key) && !keeper.IsLive(indexes)
 }
 
 // mustWait reports whether a write ends something.

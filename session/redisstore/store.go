@@ -92,7 +92,7 @@ func (s *Store) get(ctx context.Context, key string) (session.Record, error) {
 	}
 	read := s.server.getValue
 	if keeper.IsSession(key) {
-		read = b.getListed
+		read = b.getChecked
 	}
 	v, err := read(ctx, key)
 	if err == nil && s.server.replicas > 0 && hasEnded(key, v.indexNames()) {
@@ -162,7 +162,7 @@ func (s *Store) createThenGet(ctx context.Context, e keeper.Entry, key string) (
 // A backend does the work that involves indexes. There are two, [oneNode] and
 // [cluster]. They keep the same layout, so servers that use either can share data.
 type backend interface {
-	getListed(ctx context.Context, key string) (value, error)
+	getChecked(ctx context.Context, key string) (value, error)
 	create(ctx context.Context, rec session.Record) error
 	swap(ctx context.Context, rec session.Record) error
 	delete(ctx context.Context, key string) error

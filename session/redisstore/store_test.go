@@ -98,7 +98,8 @@ func onBoth(t *testing.T, addrs []string) {
 		"a sign-in loses a reply":          testSignInLosesAReply,
 		"prefixes":                         testPrefixesKeepApart,
 		"a session goes with its index":    testASessionGoesWithItsIndex,
-		"no write mends a user's index":    testNoWriteMendsARevocationIndex,
+		"Revoke needs no index":            testRevokeNeedsNoIndex,
+		"no write mends a live session":    testNoWriteMendsALiveSessionsIndex,
 		"an evicted line holds":            testAnEvictedLineHolds,
 		"the ledger stays small":           testTheLedgerStaysSmall,
 		"writers die":                      testWritersDie,
@@ -252,6 +253,8 @@ func testVersion1Opens(t *testing.T, w *world) {
 		redis.Z{Score: 3, Member: "s:early 1790000000.AAAAAAAAAAAAA"},
 		redis.Z{Score: 20, Member: "s:late 1790000005.CCCCCCCCCCCCC?"},
 	).Err())
+
+	require.NoError(t, w.client.ZAdd(ctx, w.prefix+"i:a:own", redis.Z{Score: 3, Member: "s:early 1790000009.BBBBBBBBBBBBB"}).Err())
 
 	found, err := w.Find(ctx, "u:shared", 0)
 	require.NoError(t, err)

@@ -24,6 +24,7 @@ type statements struct {
 
 	deleteIfExpired *statement // key; only MySQL has it, and prepares it
 	hasSchema       string
+	isReadOnly      string // SQLite has no switchover.
 }
 
 type statement struct {
@@ -105,7 +106,8 @@ func postgresStatements() *statements {
 			WHERE key = $6 AND version = $7 AND expires > now()`},
 		sweep: &statement{text: `DELETE FROM lanyard_records WHERE key IN (
 			SELECT key FROM lanyard_records WHERE expires <= now() ORDER BY expires LIMIT ` + sweepBatch + ` FOR UPDATE SKIP LOCKED)`},
-		hasSchema: `SELECT EXISTS (SELECT FROM pg_class WHERE relname = 'lanyard_schema' AND pg_table_is_visible(oid))`,
+		isReadOnly: `SELECT ` + readOnly,
+		hasSchema:  `SELECT EXISTS (SELECT FROM pg_class WHERE relname = 'lanyard_schema' AND pg_table_is_visible(oid))`,
 	}
 }
 
@@ -128,6 +130,7 @@ func mysqlStatements() *statements {
 		swap:            &statement{text: "UPDATE lanyard_records SET " + columns + " WHERE `key` = ? AND version = ? AND expires > " + now},
 		sweep:           &statement{text: `DELETE FROM lanyard_records WHERE expires <= ` + now + ` ORDER BY expires LIMIT ` + sweepBatch},
 		deleteIfExpired: &statement{text: "DELETE FROM lanyard_records WHERE `key` = ? AND expires <= " + now},
+		isReadOnly:      `SELECT ` + readOnly,
 		hasSchema: `SELECT EXISTS (SELECT 1 FROM information_schema.tables
 			WHERE table_schema = DATABASE() AND table_name = 'lanyard_schema')`,
 	}

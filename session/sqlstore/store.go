@@ -17,6 +17,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/lanyard/lanyard/internal/keeper"
 	"github.com/lanyard/lanyard/internal/storerule"
 	"github.com/lanyard/lanyard/session"
 )
@@ -91,14 +92,18 @@ func New(ctx context.Context, db *sql.DB, cfg Config) (*Store, error) {
 
 // Get implements [session.Store].
 func (s *Store) Get(ctx context.Context, key string) (session.Record, error) {
-	switch found, err := s.query(ctx, s.sql.get, key); {
+	query := s.query
+	if keeper.IsSession(key) {
+		query = s.queryPrimary
+	}
+	found, err := query(ctx, s.sql.get, key)
+	switch {
 	case err != nil:
 		return session.Record{}, fmt.Errorf("sqlstore: get: %w", err)
 	case len(found) == 0:
 		return session.Record{}, session.ErrNotFound
-	default:
-		return found[0], nil
 	}
+	return found[0], nil
 }
 
 // Create implements [session.Store].
@@ -200,7 +205,7 @@ func (s *Store) Find(ctx context.Context, index string, limit int) ([]session.Re
 	if limit <= 0 {
 		limit = math.MaxInt
 	}
-	found, err := s.query(ctx, s.sql.find, index, limit)
+	found, err := s.queryPrimary(ctx, s.sql.find, index, limit)
 	if err != nil {
 		return nil, fmt.Errorf("sqlstore: find: %w", err)
 	}

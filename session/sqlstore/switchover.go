@@ -4,6 +4,9 @@ import (
 	"context"
 	"database/sql"
 	"database/sql/driver"
+	"time"
+
+	"github.com/lanyard/lanyard/session"
 )
 
 // redialsPerSecond limits how often reads drop the connections. A server may be
@@ -26,6 +29,25 @@ func (s *Store) dropConnections(ctx context.Context) {
 			return
 		}
 		discard(conn)
+	}
+}
+
+// queryPrimary is query for a caller who takes an empty answer to mean that nothing is left to
+// end. An old primary lacks the sessions that the new one has made, so it is not believed.
+func (s *Store) queryPrimary(ctx context.Context, st *statement, args ...any) ([]session.Record, error) {
+	for redialled := false; ; redialled = true {
+		found, err := s.query(ctx, st, args...)
+		if err != nil || len(found) > 0 || s.sql.isReadOnly == "" {
+			return found, err
+		}
+		var readOnly bool
+		if err := s.db.QueryRowContext(ctx, s.sql.isReadOnly).Scan(&readOnly); err != nil || !readOnly {
+			return nil, err
+		}
+		if redialled || !s.redials.take(time.Now()) {
+			return nil, session.ErrReadOnly
+		}
+		s.dropConnections(ctx)
 	}
 }
 
