@@ -47,6 +47,14 @@ func (tx *Transaction) adviseOnLookUp() {
 	}
 }
 
+// adviseOnNobody names the step that has cost the user their session, if a Role might have saved it.
+func (tx *Transaction) adviseOnNobody() {
+	if d := tx.plan.doubt; d.cause.Role == undeclared {
+		const format = "step %q gave claims, and %q then found no user, so the session was not used: give each step a Role"
+		tx.advice(fmt.Errorf(format, d.cause.ID, d.finder.ID))
+	}
+}
+
 func (tx *Transaction) advice(err error) {
 	e := event.Event{Kind: event.Advice, Policy: tx.flow.config.Policy.ID, App: tx.request.App}
 	e.Err = fmt.Errorf("provider: %w", err)

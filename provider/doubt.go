@@ -28,78 +28,98 @@ func (p *plan) inDoubt() bool { return p.doubt.finder != nil }
 // afterStep follows a stage that a step of this transaction has met.
 func (p *plan) afterStep(at *stageState) {
 	step := p.flow.passed(at.ran)
+	isNamed := p.isNamedBefore(at.stage)
 	if step.named != "" {
+		wasUnknown := !isNamed && (p.base == nil || p.inDoubt() || p.foundUser(step.node))
+		at.foundUser = wasUnknown || step.identifies()
 		p.settle(nil)
 		return
 	}
 	if !step.mayPointElsewhere() || p.base == nil {
 		return
 	}
-	p.doubt.hasClaims = true
-	isCall := step.Unattended && !step.checkedCredential()
-	if isCall || p.inDoubt() || p.isNamedBefore(at.stage) {
-		return
-	}
-	finder := p.finderAfter(step.node)
-	if finder == nil || !isWorthRunning(finder, step) {
-		p.settle(step.node)
+	p.doubt.hasClaims = p.doubt.hasClaims || !isNamed || step.Role == undeclared
+	if isNamed || p.inDoubt() {
 		return
 	}
 	p.doubt.cause = step
-	p.doubt.finder = finder
-	p.fillBag()
+	p.doubt.finder = p.finderAfter(step)
+	if p.inDoubt() {
+		p.fillBag()
+	} else {
+		p.giveUp()
+	}
 }
 
 // afterProof follows a stage that the session has met. If that was the credential, the cause
-// was only a page before it.
+// was only a page or a call before it.
 func (p *plan) afterProof(at *stageState) {
 	if !p.inDoubt() || p.doubt.cause.checkedCredential() {
 		return
 	}
 	hadMethods := slices.ContainsFunc(at.passes, func(pass record.Pass) bool { return len(pass.Methods) > 0 })
-	if at.step.Role == Identifies || (at.step.Role == undeclared && (hadMethods || at.proof.Upstream != nil)) {
-		p.settle(p.doubt.cause.node)
+	followsCall := p.doubt.cause.Unattended && !at.step.Unattended
+	seemsCredential := hadMethods || at.proof.Upstream != nil || followsCall
+	if at.step.Role == Identifies || (at.step.Role == undeclared && seemsCredential) {
+		p.giveUp()
 	}
 }
 
-// settle ends the doubt. If it was not checked, step is its cause.
-func (p *plan) settle(step *node) {
-	p.doubt.unchecked = nil
-	if step != nil && step.Role == undeclared {
-		p.doubt.unchecked = step
+// giveUp leaves the cause to the session's user.
+func (p *plan) giveUp() {
+	cause := p.doubt.cause
+	if cause.Role == undeclared && (!cause.Unattended || cause.checkedCredential()) {
+		p.settle(cause.node)
+	} else {
+		p.settle(p.doubt.unchecked)
 	}
+}
+
+func (p *plan) settle(unchecked *node) {
+	p.doubt.unchecked = unchecked
 	if p.inDoubt() {
 		p.doubt.finder = nil
 		p.fillBag()
 	}
 }
 
-// namedUser reports whether the session was given its user by this step, or by one that stands in.
-func (p *plan) namedUser(step *node) bool {
+func hasFound(pass record.Pass) bool { return pass.Found }
+
+// foundUser reports whether the session was given its user by this step, or by one that stands in.
+func (p *plan) foundUser(step *node) bool {
 	proof := p.proofOf(step)
-	return proof != nil && slices.ContainsFunc(proof.passesFor(step), func(pass record.Pass) bool { return pass.Named })
+	return proof != nil && slices.ContainsFunc(proof.passesFor(step), hasFound)
 }
 
+// isNamedBefore reports whether the user has been named before a stage: by one that this walk
+// has met, or by a step that it has passed over, and that found the user last time.
 func (p *plan) isNamedBefore(stage *node) bool {
-	namesNow := slices.ContainsFunc(p.ran(), func(s passedStep) bool { return s.named != "" })
-	return namesNow || slices.ContainsFunc(p.flow.nodes[:stage.place], func(n *node) bool { return n.isStep() && p.namedUser(n) })
-}
-
-// finderAfter returns the first later step that named the session's user, or else the last
-// look-up that lists the subject in its Outputs.
-func (p *plan) finderAfter(cause *node) (finder *node) {
-	for _, n := range p.flow.nodes[cause.place+1:] {
-		if !n.isStep() {
-			continue
-		}
-		if p.namedUser(n) {
-			return n
-		}
-		if n.Unattended && slices.Contains(n.Outputs, p.flow.config.SubjectClaim) {
-			finder = n
+	for _, at := range p.passed {
+		if (at.ran != nil && p.flow.passed(at.ran).named != "") || (at.reused && p.foundUser(at.step)) {
+			return true
 		}
 	}
-	return finder
+	return slices.ContainsFunc(p.flow.nodes[:stage.place], func(n *node) bool {
+		return n.isStep() && p.proofOf(n) != nil && slices.ContainsFunc(p.proofOf(n).passOf(n), hasFound)
+	})
+}
+
+// finderAfter returns the first later step that found the session's user. If that is not worth
+// running, or there is none, it returns the last look-up before it that lists the subject in
+// its Outputs.
+func (p *plan) finderAfter(cause passedStep) (lookUp *node) {
+	for _, n := range p.flow.nodes[cause.node.place+1:] {
+		switch {
+		case !n.isStep():
+		case p.foundUser(n) && isWorthRunning(n, cause):
+			return n
+		case p.foundUser(n), n.Role == Confirms:
+			return lookUp
+		case n.Unattended && slices.Contains(n.Outputs, p.flow.config.SubjectClaim):
+			lookUp = n
+		}
+	}
+	return lookUp
 }
 
 func (n *node) isStep() bool { return len(n.OneOf) == 0 && n.ID != "" }
@@ -113,10 +133,17 @@ func isWorthRunning(finder *node, cause passedStep) bool {
 
 // mustLookUpAgain reports whether a step's proof may lead to another user than the claims so far.
 func (p *plan) mustLookUpAgain(step *node, proof *proof) bool {
-	if step.Unattended { // It costs the user nothing.
-		return p.doubt.hasClaims && (step.declares(p.flow.config.SubjectClaim) || len(proof.Claims) > 0)
+	subject := p.flow.config.SubjectClaim
+	switch {
+	case !step.Unattended:
+		return p.inDoubt() && p.foundUser(step)
+	case p.inDoubt():
+		return step.declares(subject) || len(proof.Claims) > 0
 	}
-	return p.inDoubt() && p.namedUser(step)
+	// It may show that a later factor is another user's.
+	named := slices.ContainsFunc(proof.passesFor(step), func(pass record.Pass) bool { return pass.Named })
+	mayName := slices.Contains(step.Outputs, subject) || (proof.passOf(step) == nil && step.declares(subject))
+	return p.doubt.hasClaims && (named || mayName)
 }
 
 // isPastFinder reports whether the walk has come to a stage after the finder, and has no user.

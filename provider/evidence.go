@@ -136,6 +136,7 @@ func (tx *Transaction) addStep(p *proof, at stageState, kept Record) {
 	p.Passes = slices.DeleteFunc(p.Passes, func(old record.Pass) bool { return old.Step == at.step.ID })
 	pass := record.Pass{Step: at.step.ID, At: at.ran.at, Role: int(at.step.Role), Methods: outcome.Methods}
 	pass.Named = tx.flow.passed(at.ran).named != ""
+	pass.Found = at.foundUser
 	p.Passes = append(p.Passes, pass)
 	if at.step.PerApp {
 		p.Scopes = append(without(p.Scopes, tx.declined()), tx.granted()...)

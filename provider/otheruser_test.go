@@ -246,3 +246,33 @@ func TestALookUpUnderNoopIsKnownByItsOutputs(t *testing.T) {
 	tab := shop(t, b, flow(t, w, always("form"), find)).do("form", withEmail("bob@example.com"))
 	tab.do("lookup", provider.Outcome{}).shows("form")
 }
+
+func TestTheLookUpCountsAlthoughALaterStepFoundTheUser(t *testing.T) {
+	find := provider.Step{ID: "lookup", Unattended: true, Provider: provider.Noop(), Outputs: []string{"sub"}}
+	invited := provider.Step{ID: "sign-up", Provider: password().Provider, When: func(c claim.Set) bool { return !c["invited"].IsEmpty() }}
+	invitation := always("form")
+	invitation.Unattended = true
+	for _, first := range []provider.Step{withRole(provider.NoCredential, always("form")), invitation} {
+		w, b := webtest.NewWorld(t, false), webtest.NewBrowser(t)
+		f := flow(t, w, invited, first, find, withRole(provider.Identifies, password()))
+		shop(t, b, flow(t, w, password())).password("ann").done()
+		b.Do(func(rw http.ResponseWriter, r *http.Request) {
+			tx, err := f.Begin(rw, r, provider.Request{App: "shop"})
+			require.NoError(t, err)
+			require.NoError(t, tx.Done(rw, "form", withEmail("bob@example.com")))
+			require.NoError(t, tx.Done(rw, "lookup", provider.Outcome{}))
+			assert.Empty(t, tx.Subject())
+			assert.False(t, tx.Expects("password"), "the flow starts over")
+		})
+	}
+}
+
+func TestConsentWithAClaimRepeatsNoCall(t *testing.T) {
+	inBothModes(t, func(t *testing.T, w *world, b *browser) {
+		call := provider.Step{ID: "call", Unattended: true, Provider: provider.Default("profile", "email")}
+		f := flow(t, w, password(), always("consent"), call)
+		agreed := provider.Outcome{Claims: claim.Set{"agreed": claim.Bool(true)}}
+		shop(t, b, f).password("ann").do("consent", agreed).do("call", withEmail("ann@example.com")).done()
+		shop(t, b, f).do("consent", agreed).done()
+	})
+}

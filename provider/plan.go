@@ -72,6 +72,8 @@ type stageState struct {
 	// proof is the session's for that step, and passes are those of it that count.
 	proof  *proof
 	passes []record.Pass
+	// foundUser says that ran has told who the user is, and has not merely repeated it.
+	foundUser bool
 	// reused says that proof was good enough.
 	reused bool
 }
@@ -96,6 +98,13 @@ func (p *plan) fillBag() {
 		}
 	}
 	maps.Copy(p.bag, p.own)
+}
+
+// hasValue reports whether the bag has a claim, or will have it again once a doubt is settled.
+func (p *plan) hasValue(name string) bool {
+	return !p.bag[name].IsEmpty() || (p.inDoubt() && slices.ContainsFunc(p.proofs, func(proof *proof) bool {
+		return proof.stands() && !proof.Claims[name].IsEmpty()
+	}))
 }
 
 func (p *plan) add(claims claim.Set) {
@@ -185,7 +194,7 @@ func (p *plan) metByStep(at *stageState) bool {
 		}
 		p.afterStep(at)
 		at.defaults = maps.Clone(done.outcome.Defaults)
-		maps.DeleteFunc(at.defaults, func(name string, _ claim.Value) bool { return !p.bag[name].IsEmpty() })
+		maps.DeleteFunc(at.defaults, func(name string, _ claim.Value) bool { return p.hasValue(name) })
 		p.add(at.defaults)
 		return true
 	}

@@ -19,7 +19,8 @@ type proof struct {
 func newProof(kept bridge.Proof[session.Proof], subjectClaim string) *proof {
 	p := &proof{Proof: kept.Public, Detail: kept.Detail}
 	if len(p.Passes) == 0 {
-		p.Passes = []record.Pass{{Step: p.Step, At: p.At, Named: !p.Claims[subjectClaim].IsEmpty()}}
+		named := !p.Claims[subjectClaim].IsEmpty()
+		p.Passes = []record.Pass{{Step: p.Step, At: p.At, Named: named, Found: named}}
 	}
 	return p
 }
@@ -30,7 +31,7 @@ func (p *proof) toKeep(subjectClaim string) bridge.Proof[session.Proof] {
 	kept := bridge.Proof[session.Proof]{Public: p.Proof, Detail: p.Detail}
 	only := p.Passes[0]
 	plain := only.Step == p.Step && only.At.Equal(p.At) && Role(only.Role) != NoCredential && len(only.Methods) == 0
-	plain = plain && only.Named == !p.Claims[subjectClaim].IsEmpty()
+	plain = plain && only.Named == !p.Claims[subjectClaim].IsEmpty() && only.Found == only.Named
 	if len(p.Passes) == 1 && plain {
 		kept.Passes = nil
 	}

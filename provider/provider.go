@@ -28,7 +28,8 @@ type Outcome struct {
 	// Claims go into the transaction's claim bag. One of them may name the user.
 	Claims claim.Set
 	// Defaults are further claims, each of which counts only where the claim bag has no value
-	// of that name. Which claims the bag keeps may depend on this very step.
+	// of that name. Which claims the bag keeps may depend on this very step. A default never
+	// names the user.
 	Defaults claim.Set
 	// Remember says that the user ticked "keep me signed in". It counts only
 	// where the policy offers that to this kind of account.

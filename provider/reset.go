@@ -1,6 +1,7 @@
 package provider
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 
@@ -19,7 +20,7 @@ func (tx *Transaction) resets() bool {
 func (tx *Transaction) noteReset() {
 	hasRun := slices.ContainsFunc(tx.plan.ran(), func(s passedStep) bool { return s.ResetsPassword })
 	if hasRun && tx.signIn().Reset {
-		tx.resetOf = tx.user()
+		tx.resetOf = cmp.Or(tx.resetOf, tx.Subject())
 	}
 }
 

@@ -202,6 +202,7 @@ func (tx *Transaction) lacksItsSession() bool {
 // for the user. It fails if the transaction cannot go on.
 func (tx *Transaction) pause(w http.ResponseWriter) error {
 	if tx.plan.foundNobody() {
+		tx.adviseOnNobody()
 		tx.startOver(event.OtherUser)
 	}
 	if tx.plan.stuck() && tx.base != nil {

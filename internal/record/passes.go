@@ -15,8 +15,8 @@ type Pass struct {
 	// Role is a provider.Role.
 	Role    int
 	Methods []string
-	// Named says that the step named the user.
-	Named bool
+	// Named says that the step named the user, and Found that it did not merely repeat who that is.
+	Named, Found bool
 }
 
 // A Detail is what the session keeps of a proof beside the list of proofs.
@@ -87,7 +87,7 @@ func writePasses(w *wire.Writer, passes []Pass) {
 		w.Time(p.At)
 		w.Int(p.Role)
 		w.Strings(p.Methods)
-		w.Flags(p.Named)
+		w.Flags(p.Named, p.Found)
 	}
 }
 
@@ -95,7 +95,7 @@ func readPasses(r *wire.Reader) []Pass {
 	var passes []Pass
 	for range r.Count() {
 		p := Pass{Step: r.String(), At: r.Time(), Role: r.Int(), Methods: r.Strings()}
-		r.Flags(&p.Named)
+		r.Flags(&p.Named, &p.Found)
 		passes = append(passes, p)
 	}
 	return passes

@@ -15,6 +15,10 @@ import (
 // copy has another name, which no precondition sees.
 const keptPrefix = "token:"
 
+func copyName(step, name string) string { return keptPrefix + step + ":" + name }
+
+func isCopy(name string, _ claim.Value) bool { return strings.HasPrefix(name, keptPrefix) }
+
 func tokenClaimNames(set *b2c.Set) map[string]bool {
 	names := map[string]bool{}
 	for _, policy := range set.Policies {
@@ -39,25 +43,31 @@ func (k tokenKeeper) Record(r provider.Report) (provider.Record, error) {
 		name, value := output.Name, r.Outcome.Claims[output.Name]
 		// What a resolver gives may hold for this request alone.
 		if k.names[name] && output.Resolver == "" && !value.IsEmpty() && claims[name].IsEmpty() {
-			claims[keptPrefix+name] = value
+			claims[copyName(r.Step.ID, name)] = value
 		}
 	}
 	record.Claims = claims
 	return record, err
 }
 
-// withKept returns a sign-in's claims, with the copies in place of those that are missing. A
-// claim that a step has just looked for in vain stays missing.
+// withKept returns a sign-in's claims, with the copies of its own journey's steps in place of
+// those that are missing. A claim that a step has just looked for in vain stays missing.
 func withKept(a Answer) claim.Set {
-	claims := claim.Set{}
-	for name, value := range a.Claims {
-		name, isCopy := strings.CutPrefix(name, keptPrefix)
-		lookedFor := func(s provider.StepResult) bool {
-			return s.Status == provider.Ran && hasOutput(a.Policy.Profile(s.ID), name)
-		}
-		if !isCopy || (a.Claims[name].IsEmpty() && !slices.ContainsFunc(a.Steps, lookedFor)) {
-			claims[name] = value
+	claims := maps.Clone(a.Claims)
+	maps.DeleteFunc(claims, isCopy)
+	for _, profile := range a.Policy.Profiles {
+		for _, output := range profile.Outputs {
+			kept := a.Claims[copyName(profile.ID, output.Name)]
+			if !kept.IsEmpty() && a.Claims[output.Name].IsEmpty() && !hasLookedFor(a, output.Name) {
+				claims[output.Name] = kept
+			}
 		}
 	}
 	return claims
+}
+
+func hasLookedFor(a Answer, name string) bool {
+	return slices.ContainsFunc(a.Steps, func(s provider.StepResult) bool {
+		return s.Status == provider.Ran && hasOutput(a.Policy.Profile(s.ID), name)
+	})
 }

@@ -19,7 +19,7 @@ func (s *Server) outputs(r *http.Request, page Page, reported claim.Set) (given,
 		given[subject] = named
 	}
 
-	resolver := s.resolverFor(r, page.Request, claimsToResolve(page, given))
+	resolver := s.resolverFor(r, page.Request, claimsToResolve(page, given, defaults))
 	for _, output := range profile.Outputs {
 		switch {
 		case output.Resolver == "":
@@ -35,10 +35,10 @@ func (s *Server) outputs(r *http.Request, page Page, reported claim.Set) (given,
 
 // claimsToResolve returns what {Claim:…} sees in a step's output. Once a user is named, a page sees
 // only its own claims, since somebody else may have answered it.
-func claimsToResolve(page Page, given claim.Set) claim.Set {
+func claimsToResolve(page Page, given, defaults claim.Set) claim.Set {
 	named := given[page.Policy.Config.SubjectClaim].String()
 	isTheirCall := page.Profile.Kind == b2c.Call && (named == "" || named == page.Subject)
-	claims := claim.Set{}
+	claims := maps.Clone(defaults)
 	if page.Subject == "" || isTheirCall {
 		maps.Copy(claims, page.Claims)
 	}

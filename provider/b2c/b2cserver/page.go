@@ -10,7 +10,6 @@ import (
 	"github.com/lanyard/lanyard/cookie"
 	"github.com/lanyard/lanyard/provider/authorize"
 	"github.com/lanyard/lanyard/provider/b2c"
-	"github.com/lanyard/lanyard/session/claim"
 )
 
 // A Page is an [authorize.Page] with what the policy says of it.
@@ -61,7 +60,7 @@ func followedLink(r *http.Request) *authorize.Error {
 }
 
 func (s *Server) page(p authorize.Page) Page {
-	maps.DeleteFunc(p.Claims, func(name string, _ claim.Value) bool { return strings.HasPrefix(name, keptPrefix) })
+	maps.DeleteFunc(p.Claims, isCopy)
 	link := func(name string) string {
 		return p.Action + "&" + url.Values{cookie.CSRFField: {p.Token}, linkParam: {name}}.Encode()
 	}
