@@ -252,6 +252,7 @@ func TestTheLookUpCountsAlthoughALaterStepFoundTheUser(t *testing.T) {
 	invited := provider.Step{ID: "sign-up", Provider: password().Provider, When: func(c claim.Set) bool { return !c["invited"].IsEmpty() }}
 	invitation := always("form")
 	invitation.Unattended = true
+	invitation.AsksWho = true
 	for _, first := range []provider.Step{withRole(provider.NoCredential, always("form")), invitation} {
 		w, b := webtest.NewWorld(t, false), webtest.NewBrowser(t)
 		f := flow(t, w, invited, first, find, withRole(provider.Identifies, password()))
@@ -274,5 +275,25 @@ func TestConsentWithAClaimRepeatsNoCall(t *testing.T) {
 		agreed := provider.Outcome{Claims: claim.Set{"agreed": claim.Bool(true)}}
 		shop(t, b, f).password("ann").do("consent", agreed).do("call", withEmail("ann@example.com")).done()
 		shop(t, b, f).do("consent", agreed).done()
+	})
+}
+
+func TestBranchesDoNotHideOrInventALookUp(t *testing.T) {
+	is := func(address string) func(claim.Set) bool {
+		return func(c claim.Set) bool { return c["email"].String() == address }
+	}
+	find := provider.Step{ID: "lookup", Unattended: true, Outputs: []string{"sub"}}
+	staff := provider.Step{When: is("staff@example.com"), Sequence: []provider.Step{
+		{ID: "directory", Unattended: true, Outputs: []string{"sub"}}, withRole(provider.Confirms, mfa()),
+	}}
+	inBothModes(t, func(t *testing.T, w *world, b *browser) {
+		f := flow(t, w, always("form"), staff, password())
+		shop(t, b, f).do("form", withEmail("ann@example.com")).password("ann").done()
+		shop(t, b, f).do("form", withEmail("ann@example.com")).done()
+		signOut(t, w, b)
+
+		f = flow(t, w, always("form"), staff, find, password())
+		shop(t, b, f).steps("form", withEmail("ann@example.com"), "ann").password("ann").done()
+		shop(t, b, f).do("form", withEmail("bob@example.com")).do("lookup", provider.Outcome{}).shows("form")
 	})
 }

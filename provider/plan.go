@@ -87,11 +87,17 @@ func (f *Flow) plan(s situation) *plan {
 	}
 	p.fillBag()
 	p.walk(f.steps)
+	if p.next == nil {
+		p.afterFinder()
+	}
 	return p
 }
 
 func (p *plan) fillBag() {
 	p.bag = claim.Set{}
+	if p.inDoubt() {
+		maps.Copy(p.bag, p.doubt.defaults)
+	}
 	for _, proof := range p.proofs {
 		if proof.reused || (proof.stands() && !p.inDoubt()) {
 			maps.Copy(p.bag, proof.Claims)
@@ -100,11 +106,23 @@ func (p *plan) fillBag() {
 	maps.Copy(p.bag, p.own)
 }
 
-// hasValue reports whether the bag has a claim, or will have it again once a doubt is settled.
-func (p *plan) hasValue(name string) bool {
-	return !p.bag[name].IsEmpty() || (p.inDoubt() && slices.ContainsFunc(p.proofs, func(proof *proof) bool {
-		return proof.stands() && !proof.Claims[name].IsEmpty()
-	}))
+// addDefaults adds the claims that have no value yet, and returns those. One whose value a doubt
+// hides counts only until that is settled.
+func (p *plan) addDefaults(defaults claim.Set) claim.Set {
+	added := claim.Set{}
+	for name, value := range defaults {
+		hasValue := func(proof *proof) bool { return proof.stands() && !proof.Claims[name].IsEmpty() }
+		switch {
+		case !p.bag[name].IsEmpty():
+		case p.inDoubt() && slices.ContainsFunc(p.proofs, hasValue):
+			p.doubt.defaults[name] = value
+			p.bag[name] = value
+		default:
+			added[name] = value
+		}
+	}
+	p.add(added)
+	return added
 }
 
 func (p *plan) add(claims claim.Set) {
@@ -126,7 +144,7 @@ func (p *plan) judge(proof *proof, reused bool) {
 // walk reports whether the flow goes on after stages.
 func (p *plan) walk(stages []*node) bool {
 	for _, stage := range stages {
-		if p.isPastFinder(stage) {
+		if !p.beforeStage(stage) {
 			return false
 		}
 		if stage.When != nil && !stage.When(p.bag) {
@@ -193,9 +211,7 @@ func (p *plan) metByStep(at *stageState) bool {
 			p.judge(at.proof, false)
 		}
 		p.afterStep(at)
-		at.defaults = maps.Clone(done.outcome.Defaults)
-		maps.DeleteFunc(at.defaults, func(name string, _ claim.Value) bool { return p.hasValue(name) })
-		p.add(at.defaults)
+		at.defaults = p.addDefaults(done.outcome.Defaults)
 		return true
 	}
 	return false

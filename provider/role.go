@@ -78,9 +78,12 @@ func (s passedStep) isOf(user string, upstreams []session.Upstream) bool {
 // mayPointElsewhere reports whether the step's claims may be those of a user whom it has
 // left to a later look-up to name. That look-up must then run.
 func (s passedStep) mayPointElsewhere() bool {
-	mayAskWho := s.Role == undeclared || (s.Role == NoCredential && !s.Unattended)
+	mayAskWho := s.AsksWho || s.Role == undeclared || (s.Role == NoCredential && !s.Unattended)
 	return mayAskWho && s.named == "" && len(s.outcome.Claims) > 0 && !s.identifies()
 }
+
+// isPlainCall reports whether nothing says that the step's claims concern who the user is.
+func (s passedStep) isPlainCall() bool { return s.Unattended && !s.AsksWho && !s.checkedCredential() }
 
 // mayLeadToUser reports whether the step names the user, or gives a look-up something to go by.
 func (s passedStep) mayLeadToUser() bool { return len(s.outcome.Claims) > 0 || s.checkedCredential() }

@@ -28,6 +28,8 @@ func (c *compiler) declareRoles() {
 		for _, step := range options {
 			p := c.policy.Profile(step.ID)
 			step.ResetsPassword = p.Kind == NewPassword
+			readsRequest := step.AsksWho || (step.Unattended && p.hasResolver())
+			step.AsksWho = readsRequest && i < firstNaming && i < lastNaming
 			step.Role = p.role(namesUser(step), i > firstNaming && i > lastNaming)
 		}
 	}
@@ -38,6 +40,11 @@ func (p *Profile) readsBy(name string) bool {
 	return p.Kind == Call && slices.ContainsFunc(p.node.all("InputClaims", "InputClaim"), func(input *node) bool {
 		return input.attr("ClaimTypeReferenceId").is(name)
 	})
+}
+
+// hasResolver reports whether the profile may give a claim from the app's request, as GetClaims does.
+func (p *Profile) hasResolver() bool {
+	return slices.ContainsFunc(p.Outputs, func(c Claim) bool { return c.Resolver != "" })
 }
 
 // role takes whether the profile names the user, and whether it is known by then who that is.

@@ -17,3 +17,10 @@ func TestAReadByTheSubjectNamesNobodyNew(t *testing.T) {
 	}
 	assert.Equal(t, []provider.Role{provider.Identifies, provider.Confirms, provider.NoCredential}, roles[:3])
 }
+
+func TestClaimsFromTheAppMayBeAnotherUsers(t *testing.T) {
+	f := custom(t, journey("J", step("GetClaims"), runs("FindLinked"), sends("Tokens")))
+	steps := f.policy(t, "Custom").Config.Steps
+	assert.True(t, steps[0].AsksWho)
+	assert.False(t, steps[1].AsksWho)
+}

@@ -22,7 +22,9 @@ func (c *compiler) getClaims(s stage) provider.Step {
 	if p == nil {
 		return provider.Step{}
 	}
-	return c.use(p, s, s.own, false)
+	step := c.use(p, s, s.own, false)
+	step.AsksWho = step.Unattended
+	return step
 }
 
 // invoke returns a sub-journey as a step, and whether the flow ends in it.
