@@ -80,7 +80,10 @@ type Reader struct {
 func NewReader(data string) Reader { return Reader{data: data} }
 
 // Fail marks the input as malformed.
-func (r *Reader) Fail() { r.at, r.failed = len(r.data), true }
+func (r *Reader) Fail() {
+	r.at = len(r.data)
+	r.failed = true
+}
 
 // Done reports whether the input was well formed and has been read to its end.
 func (r *Reader) Done() bool { return !r.failed && !r.More() }
