@@ -41,7 +41,8 @@ func (l Apps) With(app App) Apps {
 		return l
 	}
 	apps := l.All()
-	if i := slices.IndexFunc(apps, func(a App) bool { return a.ID == app.ID && a.Protocol == app.Protocol }); i >= 0 {
+	i := slices.IndexFunc(apps, func(a App) bool { return a.ID == app.ID && a.Protocol == app.Protocol })
+	if i >= 0 {
 		app.SID = apps[i].SID
 		apps[i] = app
 	} else {

@@ -31,7 +31,8 @@ func (s *Session) Binding() Binding {
 		return Binding{}
 	}
 	r := wire.NewReader(field)
-	if b := (Binding{ID: r.String(), Since: r.Time(), Key: r.String()}); r.Done() {
+	b := Binding{ID: r.String(), Since: r.Time(), Key: r.String()}
+	if r.Done() {
 		return b
 	}
 	return Binding{Key: field} // A damaged field binds the session to no browser.

@@ -63,13 +63,18 @@ func (f *Fields) Set(tag Tag, value string) {
 
 // readFields reads to the end of r, and reports whether the session may be used.
 func readFields(r *wire.Reader) (f Fields, understood bool) {
-	start, last := *r, Tag(0)
-	for understood = true; r.More(); {
+	start := *r
+	understood = true
+	var last Tag
+	for r.More() {
 		tag := Tag(r.Int())
 		if r.String() == "" || tag <= last {
 			r.Fail()
 		}
-		last, understood = tag, understood && (tag%2 == 0 || tag.known())
+		if tag%2 != 0 && !tag.known() {
+			understood = false
+		}
+		last = tag
 	}
 	return Fields(r.Since(start)), understood
 }

@@ -41,7 +41,8 @@ var (
 
 // EncodeTicket returns the cookie of a stored session.
 func EncodeTicket(id string, t Ticket) []byte {
-	w := append(append(wire.Writer{layoutTicket}, id...), t.Secret[:]...)
+	w := append(wire.Writer{layoutTicket}, id...)
+	w.Fixed(t.Secret[:])
 	w.Int(t.Serial)
 	return w
 }
@@ -86,10 +87,12 @@ func (s *Session) encode(plain, withFields byte) []byte {
 func (s *Session) decode(content string, plain, withFields byte) error {
 	if content == "" {
 		return ErrDamaged
-	} else if content[0] != plain && content[0] != withFields {
+	}
+	if content[0] != plain && content[0] != withFields {
 		return ErrNewerFormat
 	}
-	r, understood := wire.NewReader(content[1:]), true
+	r := wire.NewReader(content[1:])
+	understood := true
 	s.readBody(&r)
 	if plain == layoutRecord {
 		s.readServerSide(&r)
@@ -99,7 +102,8 @@ func (s *Session) decode(content string, plain, withFields byte) error {
 	}
 	if !r.Done() {
 		return ErrDamaged
-	} else if !understood {
+	}
+	if !understood {
 		return ErrNewerFormat
 	}
 	return nil
@@ -146,13 +150,21 @@ func (s *Session) writeBody(w *wire.Writer) {
 }
 
 func (s *Session) readBody(r *wire.Reader) {
-	s.ID, s.Subject = r.String(), r.String()
+	s.ID = r.String()
+	s.Subject = r.String()
 	s.Scope = uint8(r.UpTo(lastScope)) //nolint:gosec // UpTo bounds it.
-	s.ScopeKey, s.Device = r.String(), r.String()
+	s.ScopeKey = r.String()
+	s.Device = r.String()
 	r.Flags(&s.Persistent, &s.Federated)
-	s.Created, s.AuthTime, s.Used = r.Time(), r.Time(), r.Time()
-	s.Terms = Terms{Policy: r.String(), Absolute: r.UpTo(1) == 1, Lifetime: r.Duration(), MaxLifetime: r.Duration()}
-	s.Proofs, s.Apps = readProofs(r), readApps(r)
+	s.Created = r.Time()
+	s.AuthTime = r.Time()
+	s.Used = r.Time()
+	s.Terms.Policy = r.String()
+	s.Terms.Absolute = r.UpTo(1) == 1
+	s.Terms.Lifetime = r.Duration()
+	s.Terms.MaxLifetime = r.Duration()
+	s.Proofs = readProofs(r)
+	s.Apps = readApps(r)
 }
 
 func (s *Session) writeServerSide(w *wire.Writer) {
@@ -181,15 +193,19 @@ func (s *Session) writeServerSide(w *wire.Writer) {
 }
 
 func (s *Session) readServerSide(r *wire.Reader) {
-	s.Link, s.Browser = r.String(), r.String()
-	s.Secret.First, s.Secret.Serial = r.Int(), r.Int()
+	s.Link = r.String()
+	s.Browser = r.String()
+	s.Secret.First = r.Int()
+	s.Secret.Serial = r.Int()
 	r.Fixed(s.Secret.Hash[:])
 	if s.Secret.Serial > s.Secret.First {
 		r.Fixed(s.Secret.Previous[:])
 		r.Fixed(s.Secret.Salt[:])
 	}
-	s.Secret.Issued, s.Secret.Seen = r.Time(), r.Time()
-	ended, calls := r.Time(), make([]Call, r.Count())
+	s.Secret.Issued = r.Time()
+	s.Secret.Seen = r.Time()
+	ended := r.Time()
+	calls := make([]Call, r.Count())
 	for i := range calls {
 		calls[i] = Call{App: readApp(r), Attempts: r.Int(), Due: r.Time()}
 	}

@@ -152,7 +152,8 @@ type Placement struct {
 // Placement returns where the session's cookie was last set, if that was recorded.
 func (s *Session) Placement() (p Placement, recorded bool) {
 	r := wire.NewReader(s.Fields.Get(tagPlacement))
-	p.Domain, p.Path = r.String(), r.String()
+	p.Domain = r.String()
+	p.Path = r.String()
 	r.Flags(&p.Partitioned)
 	return p, r.Done()
 }
@@ -180,7 +181,9 @@ type Values string
 // Get returns the data under name, or "".
 func (v Values) Get(name string) string {
 	for r := wire.NewReader(string(v)); r.More(); {
-		if have, data := r.String(), r.String(); have == name {
+		have := r.String()
+		data := r.String()
+		if have == name {
 			return data
 		}
 	}
@@ -191,7 +194,9 @@ func (v Values) Get(name string) string {
 func (v Values) With(name, data string) Values {
 	var w wire.Writer
 	for r := wire.NewReader(string(v)); r.More(); {
-		if have, kept := r.String(), r.String(); have != name {
+		have := r.String()
+		kept := r.String()
+		if have != name {
 			w.String(have)
 			w.String(kept)
 		}

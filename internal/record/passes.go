@@ -40,7 +40,8 @@ func (s *Session) FullProofs() []FullProof {
 		all = append(all, FullProof{Proof: p})
 	}
 	for r := wire.NewReader(s.Fields.Get(tagPasses)); r.More(); {
-		provider, at := r.String(), r.Time()
+		provider := r.String()
+		at := r.Time()
 		passes := readPasses(&r)
 		// An earlier release may have replaced the proof, and left these behind.
 		i := slices.IndexFunc(all, func(p FullProof) bool { return p.Provider == provider && p.At.Equal(at) })

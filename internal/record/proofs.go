@@ -44,7 +44,13 @@ func (p Proof) write(w *wire.Writer) {
 }
 
 func readProof(r *wire.Reader) Proof {
-	return Proof{Provider: r.String(), Step: r.String(), At: r.Time(), Claims: claimpack.Pack(r.String()), Upstream: r.String()}
+	return Proof{
+		Provider: r.String(),
+		Step:     r.String(),
+		At:       r.Time(),
+		Claims:   claimpack.Pack(r.String()),
+		Upstream: r.String(),
+	}
 }
 
 func readProofs(r *wire.Reader) Proofs {
@@ -102,7 +108,14 @@ func (u Upstream) Encode() []byte {
 // DecodeUpstream reads what Encode wrote.
 func DecodeUpstream(data string) (Upstream, error) {
 	r := wire.NewReader(data)
-	u := Upstream{Issuer: r.String(), Protocol: r.UpTo(saml), Subject: r.String(), SID: r.String(), IDToken: r.String(), NameID: readNameID(&r)}
+	u := Upstream{
+		Issuer:   r.String(),
+		Protocol: r.UpTo(saml),
+		Subject:  r.String(),
+		SID:      r.String(),
+		IDToken:  r.String(),
+		NameID:   readNameID(&r),
+	}
 	if !r.Done() {
 		return Upstream{}, errors.New("session: malformed upstream")
 	}
