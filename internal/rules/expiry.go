@@ -83,7 +83,8 @@ const usualShortest = 15 * time.Minute
 func Touch(s *record.Session, shortest time.Duration, now time.Time) {
 	ordinary, remembered := s.LongestIdle()
 	shortest = min(shortest, usualShortest)
-	if idle := now.Sub(s.Used); idle >= shortest && s.Persistent {
+	idle := now.Sub(s.Used)
+	if idle >= shortest && s.Persistent {
 		s.SetLongestIdle(ordinary, max(remembered, idle))
 	} else if idle >= shortest {
 		s.SetLongestIdle(max(ordinary, idle), remembered)
@@ -100,7 +101,8 @@ func TouchMatters(s *record.Session, shortest time.Duration, now time.Time) bool
 // Pass records in s that it authenticated a request under p.
 func Pass(s *record.Session, p *Policy) {
 	if Downgrades(s, p) {
-		s.Persistent, s.Terms = false, record.Terms{}
+		s.Persistent = false
+		s.Terms = record.Terms{}
 	}
 	if t := p.TermsFor(s); prefers(s, t) {
 		s.Terms = t
@@ -122,7 +124,9 @@ func Restart(s *record.Session, p *Policy, ticked, federated bool, authTime, now
 	if !wasLive || (s.Persistent && !remember) {
 		s.Terms = record.Terms{}
 	}
-	s.Persistent, s.Federated, s.AuthTime = remember, federated, authTime
+	s.Persistent = remember
+	s.Federated = federated
+	s.AuthTime = authTime
 	s.Used = later(now, s.Used)
 	s.SetLongestIdle(0, 0)
 	Pass(s, p)

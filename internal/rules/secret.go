@@ -84,9 +84,12 @@ func RenewalNear(s *record.Session, now time.Time) bool {
 
 // Renew moves on from the current ticket t, which keeps working for a while.
 func Renew(s *record.Secret, t record.Ticket, salt [16]byte, now time.Time) {
-	s.Serial, s.Salt = s.Serial+1, salt
+	s.Serial++
+	s.Salt = salt
 	next := Latest(s, t)
-	s.Previous, s.Hash, s.Renewal = s.Hash, sha256.Sum256(next.Secret[:]), kmsi.Renewal{Issued: now}
+	s.Previous = s.Hash
+	s.Hash = sha256.Sum256(next.Secret[:])
+	s.Renewal = kmsi.Renewal{Issued: now}
 }
 
 // FirstSight reports whether t is a renewed ticket that nobody has shown before.
@@ -122,7 +125,9 @@ func Raced(a, b time.Time) bool { return a.Sub(b).Abs() < inFlight }
 // Disown makes any further use of the current ticket a theft. It renews the secret to
 // one that nobody holds.
 func Disown(s *record.Secret, random [32]byte, now time.Time) {
-	s.Serial, s.Previous, s.Hash = s.Serial+1, s.Hash, random
+	s.Serial++
+	s.Previous = s.Hash
+	s.Hash = random
 	s.Renewal = kmsi.Renewal{Issued: now, Seen: now.Add(-longIdle)}
 }
 
