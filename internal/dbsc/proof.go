@@ -36,7 +36,8 @@ func Registration(proof string) (key Key, challenge string, err error) {
 	}
 	jwk := token.Headers[0].JSONWebKey
 	if jwk == nil || !allowed(jwk.Key) {
-		return "", "", fmt.Errorf("%w: want a jwk that is P-256, or RSA of %d to %d bits", ErrProof, minRSABits, maxRSABits)
+		return "", "", fmt.Errorf("%w: want a jwk that is P-256, or RSA of %d to %d bits",
+			ErrProof, minRSABits, maxRSABits)
 	}
 	der, err := x509.MarshalPKIXPublicKey(jwk.Key)
 	if err != nil {
