@@ -56,11 +56,13 @@ func (r *reader) fill() {
 			continue
 		case c == '\n' && r.previous == '\r':
 		case c == '\n', c == '\r':
-			out, r.line = append(out, '\n'), r.line+1
+			out = append(out, '\n')
+			r.line++
 		default:
 			out = utf8.AppendRune(out, c)
 		}
-		r.previous, r.started = c, true
+		r.previous = c
+		r.started = true
 	}
 	r.decoded = out
 }

@@ -51,7 +51,8 @@ func Decode(data []byte) (Text, error) {
 			text := newText(decoded, true)
 			return text, newError(1+bytes.Count(text.Data, []byte("\n")), width)
 		}
-		decoded, data = utf8.AppendRune(decoded, r), data[size:]
+		decoded = utf8.AppendRune(decoded, r)
+		data = data[size:]
 	}
 	return newText(decoded, true), nil
 }
@@ -102,11 +103,13 @@ func next(data []byte, width int, order binary.ByteOrder) (r rune, size int) {
 		}
 		return 0, 0
 	}
-	if r = rune(order.Uint16(data)); !utf16.IsSurrogate(r) {
+	r = rune(order.Uint16(data))
+	if !utf16.IsSurrogate(r) {
 		return r, 2
 	}
 	if len(data) >= 4 {
-		if r = utf16.DecodeRune(r, rune(order.Uint16(data[2:]))); r != utf8.RuneError {
+		r = utf16.DecodeRune(r, rune(order.Uint16(data[2:])))
+		if r != utf8.RuneError {
 			return r, 4
 		}
 	}
