@@ -8,13 +8,14 @@ import (
 	"strings"
 	"time"
 
+	"github.com/lanyard/lanyard/internal/record"
 	"github.com/lanyard/lanyard/session"
 )
 
 // The limits that [session.Record] states.
 const (
 	MaxName = 128
-	MaxData = 1 << 20
+	MaxData = record.MaxSize
 	MaxRank = 1 << 53
 )
 
