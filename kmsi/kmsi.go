@@ -19,7 +19,7 @@ const (
 // A Purpose is what a policy is for, which decides whether it may offer KMSI.
 type Purpose int
 
-// SignUp and PasswordReset may not offer KMSI.
+// The purposes of a policy. The default is SignIn. SignUp and PasswordReset may not offer KMSI.
 const (
 	SignIn Purpose = iota
 	SignUpOrSignIn
@@ -28,16 +28,16 @@ const (
 	PasswordReset
 )
 
-// A Setting is a policy's stance on KMSI. The zero value offers none.
+// A Setting says whether a policy offers KMSI. Most hosts make one with [Days]. The zero
+// value offers none.
 type Setting struct {
 	// Days is how long a remembered session lasts: 1 to 90, or 0 for no offer.
 	Days int
 	// AllowFederated extends the offer to accounts of upstream identity
 	// providers, which then outlive the upstream's own session.
 	AllowFederated bool
-	// KeepExisting leaves a session remembered when it passes through this
-	// policy though the policy does not offer KMSI. By default it becomes an
-	// ordinary session.
+	// KeepExisting is for a policy that does not offer KMSI. A remembered session that passes
+	// through it stays remembered, where by default it would become an ordinary session.
 	KeepExisting bool
 }
 
@@ -50,7 +50,8 @@ func (s Setting) Validate(purpose Purpose) error {
 	case s.Days < 0 || s.Days > maxDays:
 		return fmt.Errorf("kmsi: Days is %d, want 1 to %d, or 0 for off", s.Days, maxDays)
 	case purpose < SignIn || purpose > PasswordReset:
-		return fmt.Errorf("kmsi: Purpose is %d, want SignIn, SignUpOrSignIn, ProfileEdit, SignUp or PasswordReset", purpose)
+		return fmt.Errorf("kmsi: Purpose is %d, want SignIn, SignUpOrSignIn, ProfileEdit, SignUp or PasswordReset",
+			purpose)
 	case s.Offered() && (purpose == SignUp || purpose == PasswordReset):
 		return fmt.Errorf("kmsi: Days is %d, want 0 in a sign-up or password-reset policy", s.Days)
 	}
