@@ -76,7 +76,10 @@ func join(r *http.Request, name, head string) string {
 	missing := n - 1
 	for have, value := range pairs(r, name) {
 		i := chunkIndex(name, have)
-		if part, ok := strings.CutPrefix(value, tag); ok && i > 0 && i < n && parts[i] == "" && part != "" && fits(have, value) {
+		if i <= 0 || i >= n || parts[i] != "" {
+			continue
+		}
+		if part, ok := strings.CutPrefix(value, tag); ok && part != "" && fits(have, value) {
 			parts[i] = part
 			missing--
 		}

@@ -93,7 +93,8 @@ func newSubKey(root rootKey, purpose, tenant string) (subKey, error) {
 	// Its own limits are off: they would end a session after 30 days, by the
 	// wall clock, and refuse a value before it can be split.
 	k.secure = securecookie.New(pair[:32], pair[32:]).MaxAge(0).MaxLength(0).SetSerializer(securecookie.NopEncoder{})
-	if k.jwe, err = root.derive(32, "jwe", purpose, tenant); err != nil {
+	k.jwe, err = root.derive(32, "jwe", purpose, tenant)
+	if err != nil {
 		return subKey{}, err
 	}
 	secret, err := root.derive(32, "gcm", purpose, tenant)
@@ -111,7 +112,8 @@ func newSubKey(root rootKey, purpose, tenant string) (subKey, error) {
 }
 
 func (s *sealer) seal(name string, data []byte) (text string, err error) {
-	switch k := &s.keys[0]; s.codec {
+	k := &s.keys[0]
+	switch s.codec {
 	case SecureCookie:
 		text, err = k.sealSecure(name, data)
 	case JWE:
@@ -128,7 +130,8 @@ func (s *sealer) seal(name string, data []byte) (text string, err error) {
 // recognises is a cheap test that spares foreign values the cost of open.
 func (s *sealer) recognises(text string) bool {
 	for i := range s.keys {
-		if k := &s.keys[i]; strings.HasPrefix(text, k.gcmPrefix) || strings.HasPrefix(text, k.securePrefix) {
+		k := &s.keys[i]
+		if strings.HasPrefix(text, k.gcmPrefix) || strings.HasPrefix(text, k.securePrefix) {
 			return true
 		}
 	}
@@ -151,7 +154,8 @@ func (s *sealer) open(name, text string) (Value, bool) {
 }
 
 func (k *subKey) sealGCM(name string, data []byte) string {
-	return k.gcmPrefix + strictBase64.EncodeToString(k.gcm.Seal(nil, nil, data, []byte(name))) //nolint:gosec // The AEAD draws the nonce.
+	sealed := k.gcm.Seal(nil, nil, data, []byte(name)) //nolint:gosec // The AEAD draws the nonce.
+	return k.gcmPrefix + strictBase64.EncodeToString(sealed)
 }
 
 func (k *subKey) openGCM(name, text string) ([]byte, bool) {
@@ -175,8 +179,12 @@ func (k *subKey) sealSecure(name string, data []byte) (string, error) {
 }
 
 func (k *subKey) openSecure(name, text string) ([]byte, bool) {
+	if !canonicalEnd(text) {
+		return nil, false
+	}
 	var data []byte
-	if !canonicalEnd(text) || k.secure.Decode(name, text, &data) != nil || len(data) == 0 || data[0] != leadByte {
+	err := k.secure.Decode(name, text, &data)
+	if err != nil || len(data) == 0 || data[0] != leadByte {
 		return nil, false
 	}
 	return data[1:], true
@@ -184,7 +192,8 @@ func (k *subKey) openSecure(name, text string) ([]byte, bool) {
 
 func (k *subKey) sealJWE(name string, data []byte) (string, error) {
 	header := (&jose.EncrypterOptions{}).WithHeader(versionHeader, jweVersion).WithHeader(nameHeader, name)
-	encrypter, err := jose.NewEncrypter(jose.A256GCM, jose.Recipient{Algorithm: jose.DIRECT, Key: k.jwe, KeyID: k.id}, header)
+	recipient := jose.Recipient{Algorithm: jose.DIRECT, Key: k.jwe, KeyID: k.id}
+	encrypter, err := jose.NewEncrypter(jose.A256GCM, recipient, header)
 	if err != nil {
 		return "", err
 	}
@@ -201,8 +210,13 @@ func (s *sealer) openJWE(name, text string) (Value, bool) {
 			return Value{}, false
 		}
 	}
-	jwe, err := jose.ParseEncryptedCompact(text, []jose.KeyAlgorithm{jose.DIRECT}, []jose.ContentEncryption{jose.A256GCM})
-	if err != nil || jwe.Header.ExtraHeaders[versionHeader] != jweVersion || jwe.Header.ExtraHeaders[nameHeader] != name {
+	algorithms := []jose.KeyAlgorithm{jose.DIRECT}
+	encryptions := []jose.ContentEncryption{jose.A256GCM}
+	jwe, err := jose.ParseEncryptedCompact(text, algorithms, encryptions)
+	if err != nil {
+		return Value{}, false
+	}
+	if extra := jwe.Header.ExtraHeaders; extra[versionHeader] != jweVersion || extra[nameHeader] != name {
 		return Value{}, false
 	}
 	for i := range s.keys {

@@ -21,14 +21,16 @@ func pairs(r *http.Request, prefix string) iter.Seq2[string, string] {
 	return func(yield func(name, value string) bool) {
 		left := maxPairs
 		for _, line := range r.Header["Cookie"] {
-			for ; line != "" && left > 0; left-- {
+			for line != "" && left > 0 {
+				left--
 				pair := line
 				if end := strings.IndexByte(line, ';'); end >= 0 {
 					pair, line = line[:end], line[end+1:]
 				} else {
 					line = ""
 				}
-				if pair = strings.TrimSpace(pair); !strings.HasPrefix(pair, prefix) {
+				pair = strings.TrimSpace(pair)
+				if !strings.HasPrefix(pair, prefix) {
 					continue
 				}
 				if end := strings.IndexByte(pair, '='); end >= 0 && !yield(pair[:end], pair[end+1:]) {
@@ -55,10 +57,11 @@ func (o *Options) replace(w http.ResponseWriter, r *http.Request, name string, v
 			carried[i] = true
 		}
 	}
+	// Rounded up: a Max-Age of 0 would mean "no expiry" to net/http.
+	seconds := int((max(maxAge, 0) + time.Second - 1) / time.Second)
 	for i := range carried {
 		if i < len(values) {
-			// Rounded up: a Max-Age of 0 would mean "no expiry" to net/http.
-			lines = append(lines, o.line(chunkName(name, i), values[i], int((max(maxAge, 0)+time.Second-1)/time.Second)))
+			lines = append(lines, o.line(chunkName(name, i), values[i], seconds))
 		} else if carried[i] {
 			lines = append(lines, o.line(chunkName(name, i), "", -1))
 		}

@@ -14,9 +14,9 @@ var (
 	ErrAbsent = errors.New("cookie: absent")
 	// ErrUnreadable means that the cookie is damaged, incomplete or foreign.
 	ErrUnreadable = errors.New("cookie: unreadable")
-	// ErrTooLarge means that a value needs more cookies than
-	// [Options.MaxChunks] allows, or would take a session or a transaction past its
-	// limit in the store. Nothing has changed.
+	// ErrTooLarge means that a value is too large to keep, and that nothing has changed.
+	// Either it needs more cookies than [Options.MaxChunks] allows, or it would take a
+	// session or a transaction past its limit in the store.
 	ErrTooLarge = errors.New("cookie: value too large")
 )
 
@@ -65,9 +65,10 @@ func NewJar(c Config) (*Jar, error) {
 // filled in.
 func (j *Jar) SameSite() http.SameSite { return j.options.SameSite }
 
-// Raw returns a cookie of sealed bytes with sub-keys of its own, named
-// "STEM.purpose". Lanyard's packages use the purposes sso, bound, trans, tx and those
-// that start with logout. Most hosts want [Define].
+// Raw returns a cookie of sealed bytes. Most hosts want [Define] instead.
+//
+// The cookie is named "STEM.purpose" and has sub-keys of its own. Lanyard's packages use the
+// purposes sso, bound, trans, tx and those that start with logout.
 func (j *Jar) Raw(purpose string) (*Raw, error) {
 	if !validName(purpose) {
 		return nil, fmt.Errorf("cookie: purpose is %q, %s", purpose, wantName)

@@ -10,8 +10,8 @@ import (
 	"strings"
 )
 
-// Options are the attributes and the encoding of a [Jar]'s cookies. The zero
-// value gives Secure, HttpOnly, SameSite=None, Path=/ and the __Host- prefix.
+// Options are the attributes and the encoding of a [Jar]'s cookies. Most hosts need none:
+// the zero value gives Secure, HttpOnly, SameSite=None, Path=/ and the __Host- prefix.
 type Options struct {
 	// Name starts the name of every cookie: up to 64 letters, digits, "-" and
 	// "_". The default is "lanyard" behind the strongest prefix that the other
@@ -53,9 +53,11 @@ func (o Options) withDefaults() Options {
 		o.MaxChunks = cmp.Or(o.MaxChunks, partitionedChunks)
 	}
 	o.MaxChunks = cmp.Or(o.MaxChunks, defaultChunks)
-	prefix, sameSite := "__Host-", http.SameSiteNoneMode
+	prefix := "__Host-"
+	sameSite := http.SameSiteNoneMode
 	if o.InsecureHTTP {
-		prefix, sameSite = "", http.SameSiteLaxMode
+		prefix = ""
+		sameSite = http.SameSiteLaxMode
 	} else if !o.wholeHost() {
 		prefix = "__Secure-"
 	}
@@ -84,11 +86,14 @@ func (o Options) validate() error {
 	case o.MaxChunks < 1 || o.MaxChunks > mostChunks:
 		return fmt.Errorf("cookie: Options.MaxChunks is %d, want 1 to %d", o.MaxChunks, mostChunks)
 	case o.Partitioned && o.MaxChunks > partitionedChunks:
-		return fmt.Errorf("cookie: Options.MaxChunks is %d, want 1 or %d with Partitioned", o.MaxChunks, partitionedChunks)
+		return fmt.Errorf("cookie: Options.MaxChunks is %d, want 1 or %d with Partitioned",
+			o.MaxChunks, partitionedChunks)
 	case !validPath(o.Path):
-		return fmt.Errorf(`cookie: Options.Path is %q, want a clean, escaped URL path from "/" of at most %d bytes`, o.Path, maxAttributeSize)
+		return fmt.Errorf(`cookie: Options.Path is %q, want a clean, escaped URL path from "/" of at most %d bytes`,
+			o.Path, maxAttributeSize)
 	case strings.HasSuffix(o.Domain, "."):
-		return fmt.Errorf("cookie: Options.Domain is %q, want no dot at the end: browsers would match it to no ordinary host", o.Domain)
+		return fmt.Errorf("cookie: Options.Domain is %q, want no dot at the end: "+
+			"browsers would match it to no ordinary host", o.Domain)
 	case (&http.Cookie{Name: "a", Domain: o.Domain}).Valid() != nil, //nolint:gosec // Never sent.
 		domain != "" && domain != "localhost" && !strings.Contains(domain, "."):
 		return fmt.Errorf("cookie: Options.Domain is %q, want a registrable domain such as example.com", o.Domain)
@@ -107,8 +112,11 @@ func (o Options) validate() error {
 // validPath reports whether a browser could ever request p.
 func validPath(p string) bool {
 	u, err := url.Parse(p)
-	return err == nil && u.EscapedPath() == p && p[0] == '/' && len(p) <= maxAttributeSize && !strings.Contains(p, ";") &&
-		(path.Clean(p) == p || path.Clean(p)+"/" == p)
+	if err != nil || u.EscapedPath() != p {
+		return false
+	}
+	isClean := path.Clean(p) == p || path.Clean(p)+"/" == p
+	return isClean && p[0] == '/' && len(p) <= maxAttributeSize && !strings.Contains(p, ";")
 }
 
 const wantName = `want 1 to 64 letters, digits, "-" or "_"`

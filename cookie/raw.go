@@ -48,7 +48,8 @@ func (c *Raw) Instances(r *http.Request) []*Raw {
 		if !ok || !validName(id) || slices.ContainsFunc(found, func(f *Raw) bool { return f.name == name }) {
 			continue
 		}
-		if found = append(found, c.named(name)); len(found) == maxInstances {
+		found = append(found, c.named(name))
+		if len(found) == maxInstances {
 			break
 		}
 	}
@@ -57,11 +58,13 @@ func (c *Raw) Instances(r *http.Request) []*Raw {
 
 func (c *Raw) named(name string) *Raw { return &Raw{options: c.options, sealer: c.sealer, name: name} }
 
-// Read opens the request's cookies of this name, of which there can be several,
-// until accept returns true. It returns [ErrAbsent] if there is none, and
-// [ErrUnreadable] if none was accepted.
+// Read opens the cookie and passes its value to accept. It returns [ErrAbsent] if the request
+// does not carry the cookie, and [ErrUnreadable] if no value was accepted.
+//
+// A request can carry several cookies of one name. Read tries them until accept returns true.
 func (c *Raw) Read(r *http.Request, accept func(Value) bool) error {
-	err, attempts := ErrAbsent, 0
+	err := ErrAbsent
+	attempts := 0
 	for name, text := range pairs(r, c.name) {
 		i := chunkIndex(c.name, name)
 		if i < 0 {
@@ -71,7 +74,8 @@ func (c *Raw) Read(r *http.Request, accept func(Value) bool) error {
 		if i > 0 || !fits(name, text) || (!isSplit(text) && !c.sealer.recognises(text)) {
 			continue
 		}
-		if attempts++; attempts > maxAttempts {
+		attempts++
+		if attempts > maxAttempts {
 			break
 		}
 		if isSplit(text) {
@@ -85,8 +89,9 @@ func (c *Raw) Read(r *http.Request, accept func(Value) bool) error {
 }
 
 // Write seals data into the response and marks the response uncacheable. With a maxAge
-// of 0 the cookie ends with the browser. It replaces an earlier Write or Delete
-// on the same response, and sets nothing if it fails.
+// of 0 the cookie ends with the browser.
+//
+// It replaces an earlier Write or Delete on the same response, and sets nothing if it fails.
 func (c *Raw) Write(w http.ResponseWriter, r *http.Request, data []byte, maxAge time.Duration) error {
 	text, err := c.sealer.seal(c.name, data)
 	if err != nil {
@@ -100,8 +105,8 @@ func (c *Raw) Write(w http.ResponseWriter, r *http.Request, data []byte, maxAge 
 	return nil
 }
 
-// Delete removes every chunk that r carries, and takes back an earlier Write on
-// the same response.
+// Delete removes the cookie, with every chunk that r carries. It also takes back an earlier
+// Write on the same response.
 func (c *Raw) Delete(w http.ResponseWriter, r *http.Request) { c.options.replace(w, r, c.name, nil, 0) }
 
 // Revert takes back a Write or Delete on the same response, so that the browser

@@ -13,10 +13,11 @@ const longestMaxAge = 400 * 24 * time.Hour
 
 // A Spec describes a cookie for [Define].
 type Spec struct {
-	// Name follows the Jar's stem and "_": up to 64 letters, digits, "-" and "_".
+	// Name is the end of the cookie's name, after the Jar's stem and "_". It has up to 64
+	// letters, digits, "-" and "_".
 	Name string
-	// MaxAge is up to 400 days, and for a sealed cookie the server's clock
-	// enforces it. With 0 the cookie ends with the browser.
+	// MaxAge is how long the cookie lasts, up to 400 days. With 0 it ends with the browser.
+	// For a sealed cookie, the server's clock enforces it too.
 	MaxAge time.Duration
 	// InsecurePlain leaves the value unsealed, so that a load balancer can read
 	// it and the user can change it. The type must be string.
@@ -59,7 +60,7 @@ func Define[T any](j *Jar, spec Spec) (*Cookie[T], error) {
 // Name returns the cookie's name in the browser.
 func (c *Cookie[T]) Name() string { return c.raw.name }
 
-// Get returns the value, [ErrAbsent] or [ErrUnreadable].
+// Get returns the cookie's value. Its error is [ErrAbsent] or [ErrUnreadable].
 func (c *Cookie[T]) Get(r *http.Request) (T, error) {
 	var value T
 	if plain, ok := any(&value).(*string); ok && c.spec.InsecurePlain {
@@ -86,8 +87,8 @@ func (c *Cookie[T]) Get(r *http.Request) (T, error) {
 	return value, err
 }
 
-// Set writes the value and marks the response uncacheable. A value past the
-// budget is [ErrTooLarge].
+// Set writes the value and marks the response uncacheable. If the value does not fit, the
+// error wraps [ErrTooLarge].
 func (c *Cookie[T]) Set(w http.ResponseWriter, r *http.Request, value T) error {
 	if plain, ok := any(value).(string); ok && c.spec.InsecurePlain {
 		return c.setPlain(w, r, plain)
