@@ -45,10 +45,7 @@ func Time(t time.Time) Value {
 // Strings returns a Value for a list of strings.
 func Strings(list ...string) Value {
 	w := wire.Writer(tagStrings)
-	w.Int(len(list))
-	for _, s := range list {
-		w.String(s)
-	}
+	w.Strings(list)
 	return Value{string(w)}
 }
 

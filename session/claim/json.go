@@ -31,7 +31,8 @@ func (v *Value) UnmarshalJSON(data []byte) error {
 		n    int64
 		list []string
 	)
-	switch isText := json.Unmarshal(data, &text) == nil; {
+	isText := json.Unmarshal(data, &text) == nil
+	switch {
 	case isText && text == nil:
 		*v = Value{}
 	case isText:
