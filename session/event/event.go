@@ -45,8 +45,8 @@ const (
 	// OtherDevice is a bound session's cookie without its second cookie: a copy, or a
 	// browser that has lost its key or could not renew in time.
 	OtherDevice Reason = "other-device"
-	// RenewalPaused is the same if the request says that the browser could not renew, as for some
-	// minutes after an outage. Anybody can say that.
+	// RenewalPaused takes the place of OtherDevice if the request says that the browser could
+	// not renew, as it does for some minutes after an outage. A thief can say that too.
 	RenewalPaused Reason = "renewal-paused"
 	// Unbound is a session without the binding that the policy demands.
 	Unbound Reason = "unbound"
@@ -115,8 +115,8 @@ func (e Event) LogValue() slog.Value {
 	return slog.GroupValue(attrs...)
 }
 
-// Log returns a hook that writes events to logger: failures as errors, signs of
-// trouble as warnings, what happens on every request as debug, the rest as info.
+// Log returns a function for session.Config.OnEvent that writes events to logger. Failures are
+// errors, signs of trouble are warnings, what happens on every request is debug, and the rest is info.
 func Log(logger *slog.Logger) func(context.Context, Event) {
 	return func(ctx context.Context, e Event) {
 		if level := e.level(); logger.Enabled(ctx, level) {
