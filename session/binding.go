@@ -43,12 +43,15 @@ func (m *Manager) DeviceBindingHandler() http.Handler {
 		default:
 			err = m.refreshBoundCookie(w, r, id)
 		}
-		if refusal, refused := errors.AsType[*bindingRefusal](err); refused {
-			m.config.emit(r.Context(), event.Event{Kind: event.Refuse, Reason: refusal.reason, Session: refusal.session, Err: refusal.error})
+		refusal, refused := errors.AsType[*bindingRefusal](err)
+		switch {
+		case refused:
+			e := event.Event{Kind: event.Refuse, Reason: refusal.reason, Session: refusal.session, Err: refusal.error}
+			m.config.emit(r.Context(), e)
 			http.Error(w, refusal.Error(), http.StatusBadRequest)
-		} else if errors.Is(err, ErrNeedsStore) {
+		case errors.Is(err, ErrNeedsStore):
 			fail(w, http.StatusNotFound)
-		} else if err != nil {
+		case err != nil:
 			fail(w, http.StatusServiceUnavailable)
 		}
 	})
@@ -92,9 +95,11 @@ func (m *Manager) registerKey(w http.ResponseWriter, r *http.Request) error {
 	if m.jar.SameSite() == http.SameSiteNoneMode && !lifecycle.Carries(m.browser(nil, r), session) {
 		return &bindingRefusal{errOtherBrowser, event.Forged, session}
 	}
-	if err := m.life.Bind(r.Context(), session, offer.Binding, string(key)); errors.Is(err, ErrNoSession) {
+	err = m.life.Bind(r.Context(), session, offer.Binding, string(key))
+	if errors.Is(err, ErrNoSession) {
 		return &bindingRefusal{errOfferClosed, event.Stale, session}
-	} else if err != nil {
+	}
+	if err != nil {
 		return err
 	}
 	return m.grantBoundCookie(w, r, offer.Binding)
@@ -111,12 +116,15 @@ func (m *Manager) refreshBoundCookie(w http.ResponseWriter, r *http.Request, id 
 		m.bound.Instance(id).Delete(w, r)
 		dbsc.Stop(w, id)
 		return nil
-	} else if err != nil {
+	}
+	if err != nil {
 		return err
 	}
-	if signed, err := m.signedAfresh(r, s); err != nil {
+	signed, err := m.signedAfresh(r, s)
+	if err != nil {
 		return err
-	} else if signed {
+	}
+	if signed {
 		return m.grantBoundCookie(w, r, id)
 	}
 	challenge, err := m.sealChallenge(record.Challenge, id, record.NewID())
@@ -129,10 +137,11 @@ func (m *Manager) refreshBoundCookie(w http.ResponseWriter, r *http.Request, id 
 // signedAfresh reports whether the key of s has signed a challenge that is still open,
 // and uses that up. An old challenge is no fault: browsers send their last one first.
 func (m *Manager) signedAfresh(r *http.Request, s *record.Session) (bool, error) {
-	proof, b := dbsc.ProofText(r.Header), s.Binding()
+	proof := dbsc.ProofText(r.Header)
 	if proof == "" {
 		return false, nil
 	}
+	b := s.Binding()
 	text, err := dbsc.Refresh(proof, dbsc.Key(b.Key))
 	if err != nil {
 		return false, &bindingRefusal{err, event.Forged, s.ID}
@@ -146,19 +155,25 @@ func (m *Manager) signedAfresh(r *http.Request, s *record.Session) (bool, error)
 }
 
 func (c *Config) validateBinding() error {
-	p, cookiePath := c.DeviceBindingPath, cmp.Or(c.Cookie.Path, "/")
-	u, err := url.Parse(p)
-	switch {
-	case p == "":
+	p := c.DeviceBindingPath
+	if p == "" {
 		return nil
-	case err != nil || u.EscapedPath() != p || path.Clean(p) != p || !strings.HasPrefix(p, strings.TrimSuffix(cookiePath, "/")+"/"):
-		return fmt.Errorf("session: Config.DeviceBindingPath is %q, want a clean, escaped URL path under %q", p, cookiePath)
+	}
+	u, err := url.Parse(p)
+	isClean := err == nil && u.EscapedPath() == p && path.Clean(p) == p
+	cookiePath := cmp.Or(c.Cookie.Path, "/")
+	switch {
+	case !isClean || !strings.HasPrefix(p, strings.TrimSuffix(cookiePath, "/")+"/"):
+		return fmt.Errorf("session: Config.DeviceBindingPath is %q, want a clean, escaped URL path under %q",
+			p, cookiePath)
 	case c.CookieOnly:
 		return fmt.Errorf("%w: Config.DeviceBindingPath", ErrNeedsStore)
 	case c.Cookie.Partitioned:
-		return errors.New("session: Config.DeviceBindingPath and Cookie.Partitioned exclude each other: browsers bind no partitioned cookie")
+		return errors.New("session: Config.DeviceBindingPath and Cookie.Partitioned exclude each other: " +
+			"browsers bind no partitioned cookie")
 	case c.Cookie.Domain != "":
-		return errors.New("session: Config.DeviceBindingPath and Cookie.Domain exclude each other: a binding serves one origin")
+		return errors.New("session: Config.DeviceBindingPath and Cookie.Domain exclude each other: " +
+			"a binding serves one origin")
 	}
 	return nil
 }

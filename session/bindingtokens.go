@@ -34,14 +34,25 @@ func (m *Manager) grantBoundCookie(w http.ResponseWriter, r *http.Request, bindi
 	}
 	// With an empty answer the browser keeps the instructions that it has.
 	if path := m.config.DeviceBindingPath; path != "" {
-		dbsc.Continue(w, dbsc.Instructions{ID: binding, RefreshPath: path, CookieName: c.Name(), CookieAttributes: m.cookieAttributes()})
+		dbsc.Continue(w, dbsc.Instructions{
+			ID:               binding,
+			RefreshPath:      path,
+			CookieName:       c.Name(),
+			CookieAttributes: m.cookieAttributes(),
+		})
 	}
 	return nil
 }
 
 func (m *Manager) cookieAttributes() string {
 	o := m.config.Cookie
-	c := http.Cookie{Name: "a", Path: cmp.Or(o.Path, "/"), Secure: !o.InsecureHTTP, HttpOnly: true, SameSite: m.jar.SameSite()} //nolint:gosec // Never sent.
+	c := http.Cookie{ //nolint:gosec // Never sent.
+		Name:     "a",
+		Path:     cmp.Or(o.Path, "/"),
+		Secure:   !o.InsecureHTTP,
+		HttpOnly: true,
+		SameSite: m.jar.SameSite(),
+	}
 	return strings.TrimPrefix(c.String(), "a=; ")
 }
 

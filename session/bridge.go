@@ -104,7 +104,9 @@ func (b forLogout) EndedByUpstream(ctx context.Context, issuer, sid string) ([]*
 	return b.m.snapshots(b.m.life.EndedByUpstream(ctx, issuer, sid))
 }
 
-func (b forLogout) EndHeld(w http.ResponseWriter, r *http.Request, match func(*Session) bool, reason event.Reason) ([]*Session, error) {
+func (b forLogout) EndHeld(
+	w http.ResponseWriter, r *http.Request, match func(*Session) bool, reason event.Reason,
+) ([]*Session, error) {
 	var matches func(*record.Session) bool
 	if match != nil {
 		matches = func(s *record.Session) bool { return match(b.m.snapshot(s)) }

@@ -103,7 +103,11 @@ func (m *Manager) withCookiesOf(w http.ResponseWriter, r *http.Request) *http.Re
 // placements returns where cookies are set under o, and where a session that does not
 // say is taken to have its own.
 func placements(o cookie.Options) (now, unrecorded record.Placement) {
-	now = record.Placement{Domain: strings.ToLower(strings.TrimPrefix(o.Domain, ".")), Path: cmp.Or(o.Path, "/"), Partitioned: o.Partitioned}
+	now = record.Placement{
+		Domain:      strings.ToLower(strings.TrimPrefix(o.Domain, ".")),
+		Path:        cmp.Or(o.Path, "/"),
+		Partitioned: o.Partitioned,
+	}
 	if o.Name == "" && !o.InsecureHTTP {
 		// With the default Domain and Path the cookie would have had another prefix.
 		return now, record.Placement{Domain: now.Domain, Path: now.Path}

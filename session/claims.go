@@ -7,10 +7,12 @@ import (
 	"github.com/lanyard/lanyard/session/claim"
 )
 
-// SetClaims changes the given claims of the session with this id, and returns the
-// result. A zero Value removes a claim. No clock moves and no proof is lost. A sign-in or
-// step-up that is in progress does not undo the change. When the user signs in again
-// later, the new sign-in's claims replace them all.
+// SetClaims changes the given claims of the session with this id, and returns the session
+// as it then is. A zero Value removes a claim.
+//
+// The session's times and proofs stay as they are. A sign-in or step-up that is in progress
+// does not undo the change, but when the user signs in again later, the new sign-in's claims
+// replace them all.
 //
 // Its error wraps [ErrNoSession] if the session is not live, and cookie.ErrTooLarge if
 // the session would grow past 1,008 KiB. Then nothing has changed.

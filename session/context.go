@@ -58,11 +58,11 @@ func firstPassage(ctx context.Context) (first *passage) {
 	return first
 }
 
-// FromContext returns the session that the innermost [Guard.Require] or
-// [Guard.Optional] found.
+// FromContext returns the request's session, in a handler behind [Guard.Require] or
+// [Guard.Optional]. It reports false if there is none.
 //
-// Beware of nested middleware: the innermost may have found nobody, or a session of
-// another scope that has not met the outer one's steps, such as MFA. There, use
+// With nested middleware it returns what the innermost found. Beware: that may be nobody, or a
+// session of another scope that has not met the outer one's steps, such as MFA. There, use
 // [Guard.FromContext] or provider.Flow.FromContext.
 func FromContext(ctx context.Context) (*Session, bool) {
 	if p, ok := ctx.Value(passageKey{}).(*passage); ok {
@@ -76,7 +76,8 @@ func FromContext(ctx context.Context) (*Session, bool) {
 // that g.ForApp has returned.
 func (g *Guard) FromContext(ctx context.Context) (*Session, bool) {
 	for p := range passages(ctx) {
-		if p.guard.origin == g.origin && (g.life.ScopeKey == "" || g.life.ScopeKey == p.guard.life.ScopeKey) {
+		sameScopeKey := g.life.ScopeKey == "" || g.life.ScopeKey == p.guard.life.ScopeKey
+		if p.guard.origin == g.origin && sameScopeKey {
 			return p.session, p.session != nil
 		}
 	}

@@ -21,9 +21,9 @@ var (
 	ErrUnreadable = errUnreadable
 )
 
-// ErrUnbound is the reason for [ErrNoSession] when nothing shows that the request comes
-// from the session's own device: the session is bound and its second cookie is missing,
-// or it is not bound and the policy has RequireDeviceBinding.
+// ErrUnbound is the reason for [ErrNoSession] when nothing shows that the request comes from
+// the session's own device. Either the session is bound and its second cookie is missing, or
+// it is not bound and the policy has RequireDeviceBinding.
 var ErrUnbound = errUnbound
 
 // ErrStore wraps a failure of the store. Nothing is known about the session, so
@@ -33,13 +33,20 @@ var ErrStore = errStore
 // ErrNeedsStore is returned in cookie-only mode by calls that need a store.
 var ErrNeedsStore = errNeedsStore
 
-// The layers below make these errors, and cannot import this package.
+// The layers below make these errors, and cannot import this package. The names in between
+// keep those layers out of the reference.
 var (
-	errNoSession, errStore, errNeedsStore = keeper.ErrNoSession, keeper.ErrStore, keeper.ErrNeedsStore
-	errAbsent, errExpired                 = keeper.ErrAbsent, keeper.ErrExpired
-	errEnded, errUnreadable               = keeper.ErrEnded, keeper.ErrUnreadable
-	errUnbound, errReadOnly               = keeper.ErrUnbound, keeper.ErrReadOnly
-	errNotFound, errConflict              = keeper.ErrNotFound, keeper.ErrConflict
+	errNoSession  = keeper.ErrNoSession
+	errAbsent     = keeper.ErrAbsent
+	errExpired    = keeper.ErrExpired
+	errEnded      = keeper.ErrEnded
+	errUnreadable = keeper.ErrUnreadable
+	errUnbound    = keeper.ErrUnbound
+	errStore      = keeper.ErrStore
+	errNeedsStore = keeper.ErrNeedsStore
+	errNotFound   = keeper.ErrNotFound
+	errConflict   = keeper.ErrConflict
+	errReadOnly   = keeper.ErrReadOnly
 )
 
 // errStepNeeded refuses a live session that has not met a flow.

@@ -30,19 +30,24 @@ type Guard struct {
 	origin *Guard
 }
 
-// Guard returns the Guard of p, or the error of [Policy.Validate].
+// Guard returns a Guard for the policy p, or the error of [Policy.Validate]. Make all Guards
+// at start-up, on every server.
 //
-// The Manager remembers the latest Policy of each ID, and judges by them where no
-// request says which applies, as in [Manager.List] and [Manager.Lookup]. So make all
-// Guards at start-up, on every server.
+// That matters because calls such as [Manager.List] and [Manager.Lookup] have no request to say
+// which policy applies. They go by the latest Policy of each ID that this method was given.
 func (m *Manager) Guard(p Policy) (*Guard, error) {
 	if err := p.Validate(); err != nil {
 		return nil, err
-	} else if p.RequireDeviceBinding && m.config.DeviceBindingPath == "" {
+	}
+	if p.RequireDeviceBinding && m.config.DeviceBindingPath == "" {
 		return nil, fmt.Errorf("session: policy %q has RequireDeviceBinding, so set Config.DeviceBindingPath", p.ID)
 	}
 	p = p.withDefaults()
-	life := lifecycle.Guard{Manager: m.life, Policies: [1]*rules.Policy{p.rules()}, Scope: uint8(p.Scope)} //nolint:gosec // Validate bounds it.
+	life := lifecycle.Guard{
+		Manager:  m.life,
+		Policies: [1]*rules.Policy{p.rules()},
+		Scope:    uint8(p.Scope), //nolint:gosec // Validate bounds it.
+	}
 	g := (&Guard{m: m, policy: p, life: life}).ForApp("")
 	g.origin = g
 	m.life.Register(life.Policy(), life.Scope)
@@ -66,13 +71,13 @@ func (g *Guard) ForApp(id string) *Guard {
 	return next
 }
 
-// Load returns the session that serves the policy, and extends nothing. Its
-// error wraps [ErrNoSession] or [ErrStore].
+// Load returns the request's session, if the policy accepts it. It does not extend the
+// session. Its error wraps [ErrNoSession] or [ErrStore].
+//
+// Load sets no headers, so keep a page that depends on the result out of caches yourself.
 //
 // A long request may call it again, which never harms the session. Outside the middleware,
 // pass the same request or one from its WithContext: a Clone counts as a new request.
-//
-// Load sets no headers, so keep a page that depends on the result out of caches yourself.
 func (g *Guard) Load(r *http.Request) (*Session, error) {
 	h, err := g.load(r)
 	// A visitor who is simply not signed in is no refusal until a session is required.
@@ -91,19 +96,20 @@ func (g *Guard) Expires(s *Session) time.Time {
 	return rules.ExpiresUnder(s.held.Session, g.life.Policy())
 }
 
-// Watch returns a context for a stream, such as a WebSocket, that is cancelled when s
-// stops serving this Guard, on any server. Call the CancelFunc when the stream closes.
+// Watch returns a context for a stream, such as a WebSocket. The context is cancelled once
+// this Guard would refuse s, whichever server caused that. Call the CancelFunc when the
+// stream closes. The only error is [ErrNeedsStore].
 //
-// context.Cause then gives [ErrExpired], [ErrUnbound] or [ErrEnded]. The last includes a new secret,
-// as after a step-up, since the stream may belong to a copy of the old cookie; the
-// browser's own can simply reconnect. After a minute in which the store could not be
-// read, the cause wraps [ErrStore].
+// context.Cause says why it was cancelled: [ErrExpired], [ErrEnded] or [ErrUnbound]. If the
+// store could not be read for a minute, the cause wraps [ErrStore].
 //
-// A change of claims cancels nothing, so look the session up again where a role matters.
+// The context is also cancelled, with ErrEnded, when the session gets a new secret, for example
+// after MFA, because the stream may belong to a copy of the old cookie. The browser should then
+// reconnect. A change of claims cancels nothing, so look the session up again where a role matters.
 //
-// Watch reads the session at once, so s may be old. After that the delay is at most
-// Config.WatchInterval and one read. All streams of a session share that read, and none
-// extends the session. The only error is [ErrNeedsStore].
+// Watch reads the session at once, so s may be old. After that it notices a change within
+// Config.WatchInterval and the time of one read. All streams of a session share that read,
+// and none extends the session.
 func (g *Guard) Watch(ctx context.Context, s *Session) (context.Context, context.CancelFunc, error) {
 	if !g.life.Keeper.HasStore() {
 		return nil, nil, ErrNeedsStore

@@ -41,11 +41,11 @@ func (e *NoSessionError) Unwrap() error {
 	return ErrEnded
 }
 
-// Lookup returns the live session with this id, and changes nothing. A session is live
-// while some policy for which this Manager has made a [Guard] would accept it.
+// Lookup returns the session with this id if it is live, and changes nothing. A session is
+// live while at least one [Guard] of this Manager would accept it.
 //
-// For Config.AppRetention after a session has ended or expired, the error is a
-// [*NoSessionError]. After that, and for an id that never was, it is [ErrAbsent].
+// If the session has ended or expired, the error is a [*NoSessionError], which says why and
+// when. Once Config.AppRetention has passed, and for an id that never existed, it is [ErrAbsent].
 func (m *Manager) Lookup(ctx context.Context, id string) (*Session, error) {
 	s, err := m.life.Lookup(ctx, id)
 	if err != nil {
@@ -67,9 +67,11 @@ func (m *Manager) lookupSID(ctx context.Context, sid string, shown rules.Shown) 
 	return m.liveSession(m.life.JudgeSID(ctx, s, shown))
 }
 
-// Live reports whether [Manager.LookupSID] would find a session. For a refresh token
-// ask [Manager.CheckToken] instead, since a sid is live again once its user has signed
-// in again.
+// Live reports whether the session that gave an app this sid is live, as [Manager.LookupSID]
+// would find it.
+//
+// For a refresh token, ask [Manager.CheckToken] instead, since a sid is live again once its
+// user has signed in again.
 func (m *Manager) Live(ctx context.Context, sid string) (bool, error) {
 	_, err := m.LookupSID(ctx, sid)
 	if errors.Is(err, ErrNoSession) {
@@ -78,24 +80,27 @@ func (m *Manager) Live(ctx context.Context, sid string) (bool, error) {
 	return err == nil, err
 }
 
-// CheckToken is [Manager.LookupSID] for a token with this sid that was issued at the
-// given time, such as a refresh token. If the session has expired since then, the token
-// stays expired even after the user has signed in again. The sign-in's AuthTime is accepted
-// in place of that time, unless an upstream reported it: two sign-ins can share such a time.
+// CheckToken says whether a token, such as a refresh token, is still good. Pass the token's sid
+// and the time at which it was issued. The results are those of [Manager.LookupSID], except that
+// a token stays expired once its session has expired, even after the user has signed in again.
 //
 // A token with offline_access may outlive [ErrExpired] and [ErrAbsent], unless
 // [Manager.RevokedSince] says otherwise. It must not outlive any other error.
+//
+// You may pass the sign-in's AuthTime in place of the time of issue. Do not if an upstream
+// reported that time, because two sign-ins can then share it.
 func (m *Manager) CheckToken(ctx context.Context, sid string, issued time.Time) (*Session, error) {
 	return m.lookupSID(ctx, sid, rules.Shown{Kind: rules.Token, At: issued})
 }
 
 // RevokedSince reports whether the user has been revoked since the given time, by
 // [Manager.RevokeAll], a password reset or Config.RevokedBefore. Ask it for a token that
-// has outlived its session, with the exact time at which the token was issued. It knows
-// nothing of sessions, so it is true also for an earlier token of one that RevokeAll spared.
+// has outlived its session, with the exact time at which the token was issued. It needs
+// Config.OfflineTokenLifetime.
 //
-// It needs Config.OfflineTokenLifetime, and reports true for a time that is longer ago
-// than that. With an error it reports true as well.
+// It also reports true with any error, and for a time that is longer ago than that lifetime.
+// And since it knows nothing of sessions, it reports true for an earlier token of a session
+// that RevokeAll spared.
 func (m *Manager) RevokedSince(ctx context.Context, subject string, since time.Time) (bool, error) {
 	switch {
 	case m.config.CookieOnly:
@@ -110,9 +115,9 @@ func (m *Manager) RevokedSince(ctx context.Context, subject string, since time.T
 	return m.life.RevokedSince(ctx, subject, since)
 }
 
-// Extend counts something that came without a cookie, such as a token refresh, as a use
-// of s. That moves Rolling expiry for all policies. Its error wraps [ErrNoSession] if s
-// is no longer live.
+// Extend counts as a use of s, which moves Rolling expiry for all policies. Call it for
+// activity that comes without a cookie, such as a token refresh. Its error wraps
+// [ErrNoSession] if s is no longer live.
 func (m *Manager) Extend(ctx context.Context, s *Session) error {
 	return m.life.Extend(ctx, s.ID())
 }

@@ -29,18 +29,21 @@ const (
 
 // Config configures a [Manager]. Only Keys is required.
 type Config struct {
+	// Keys seal the cookies. Get them from [cookie.ParseKeys].
 	Keys cookie.Keys
 	// Tenant separates Managers that share a host, keys or a store.
 	Tenant string
+	// Cookie sets the cookies' names and attributes. The zero value suits most hosts.
 	Cookie cookie.Options
 
-	// Store defaults to a new [MemoryStore].
+	// Store keeps the sessions. The default is a new [MemoryStore], which serves one process.
 	Store Store
 	// StoreTimeout bounds each use of the store, as does the request's own
 	// deadline. The default is 5 seconds.
 	StoreTimeout time.Duration
-	// SealRecords encrypts each session in the store with Keys, from its next write. A dump then
-	// shows no subject, claim, value or upstream token. Sealed records open without it too.
+	// SealRecords encrypts sessions in the store with Keys, so that a dump shows no subject,
+	// claim, value or upstream token. Each session is sealed at its next write. Sealed
+	// records still open when this is off.
 	SealRecords bool
 	// CookieOnly seals the whole session into its cookie and keeps nothing on the
 	// server. The price: a copied cookie works until it expires, nothing can be
@@ -64,11 +67,13 @@ type Config struct {
 	// MaxPerUser, if set, bounds a user's sessions. When the user signs in beyond
 	// this limit, their oldest session ends.
 	MaxPerUser int
-	// RevokedBefore, if set, signs everybody out: all that was proved or issued before the
+	// RevokedBefore, if set, signs everybody out. All that was proved or issued before the
 	// time that it returns is void, once that time has come. It is called on each read, so
-	// keep the time in memory, and never move it back. Scheduling a later time undoes no
-	// earlier one, since that is kept in the store, or in cookie-only mode until the process
-	// ends. The apps of a session are told when its browser next comes, and only with a store.
+	// keep the time in memory, and never move it back.
+	//
+	// The apps of a session are told when its browser next comes, and only with a store.
+	// Scheduling a later time does not undo an earlier one: the store remembers that, or in
+	// cookie-only mode the process does, until it ends.
 	RevokedBefore func() time.Time
 	// WatchInterval is how often [Guard.Watch] reads a session. The default is 5 seconds.
 	WatchInterval time.Duration

@@ -128,8 +128,13 @@ func (m *MemoryStore) put(ctx context.Context, rec Record, allowed func(live *en
 		return ErrConflict
 	}
 	e := &entry{
-		key: rec.Key, data: string(rec.Data), contentSize: len(record.Content(rec.Data)), indexes: slices.Clone(rec.Indexes),
-		version: rec.Version, rank: rec.Rank, expires: now.Add(rec.TTL).UnixNano(),
+		key:         rec.Key,
+		data:        string(rec.Data),
+		indexes:     slices.Clone(rec.Indexes),
+		version:     rec.Version,
+		rank:        rec.Rank,
+		expires:     now.Add(rec.TTL).UnixNano(),
+		contentSize: len(record.Content(rec.Data)),
 	}
 	s.set(rec.Key, e)
 	m.reindex(old, e)
@@ -165,7 +170,9 @@ func (m *MemoryStore) Find(ctx context.Context, index string, limit int) ([]Reco
 
 	now := m.now().UnixNano()
 	found = slices.DeleteFunc(found, func(e *entry) bool { return e == nil || e.expires <= now })
-	slices.SortFunc(found, func(a, b *entry) int { return cmp.Or(cmp.Compare(a.rank, b.rank), cmp.Compare(a.key, b.key)) })
+	slices.SortFunc(found, func(a, b *entry) int {
+		return cmp.Or(cmp.Compare(a.rank, b.rank), cmp.Compare(a.key, b.key))
+	})
 	if limit > 0 {
 		found = found[:min(limit, len(found))]
 	}
@@ -176,9 +183,10 @@ func (m *MemoryStore) Find(ctx context.Context, index string, limit int) ([]Reco
 	return records, nil
 }
 
-// Sweep frees all expired records and returns their number. It holds up a
-// thousandth of the store at a time, so reads go on. Only a store that has
-// stopped being written to needs it.
+// Sweep frees all expired records and returns their number. Most hosts need not call it, since
+// writes free expired records too: it is for a store that is no longer written to.
+//
+// It locks a thousandth of the store at a time, so reads go on.
 func (m *MemoryStore) Sweep() int {
 	freed := 0
 	for i := range m.records {
@@ -193,9 +201,10 @@ func (m *MemoryStore) Sweep() int {
 // sweep examines up to n entries, from the random place where a map's range starts.
 func (m *MemoryStore) sweep(s *shard[*entry], now time.Time, n int) (freed int) {
 	for key, e := range s.items {
-		if n--; n < 0 {
+		if n == 0 {
 			break
 		}
+		n--
 		if e.expires <= now.UnixNano() {
 			m.reindex(e, nil)
 			delete(s.items, key)

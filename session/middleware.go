@@ -12,12 +12,15 @@ import (
 	"github.com/lanyard/lanyard/internal/rules"
 )
 
-// Require returns middleware that lets a request pass only with a session, which
-// counts as a use of it. Other requests go to deny, or get 401 if that is nil.
-// If the store fails, it answers 503, as it does while a bound browser has paused its renewals.
+// Require returns middleware that lets only signed-in requests through. Other requests go to
+// deny, or get 401 if that is nil. The handler reads the session with [FromContext]. Each
+// request that passes counts as a use of the session.
 //
 // The response to a signed-in request is "Cache-Control: no-store" unless the handler
 // sets that header itself. One that sets a cookie of this Manager is never cacheable.
+//
+// If the store fails, the middleware answers 503. It does the same while the browser of a
+// device-bound session has paused its renewals.
 func (g *Guard) Require(deny http.Handler) func(http.Handler) http.Handler {
 	return g.require(nil, deny)
 }
@@ -105,7 +108,9 @@ func (m *middleware) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 
 // admit finds the visit's session, and counts the visit as a use if one is required.
 func (m *middleware) admit(v *visit, values []lifecycle.Value, at rules.Moment) error {
-	g, s, ctx := m.guard, &v.session, v.exchange.r.Context()
+	g := m.guard
+	s := &v.session
+	ctx := v.exchange.r.Context()
 	if err := g.life.Load(ctx, &v.exchange, values, &s.held, at); err != nil {
 		return err
 	}

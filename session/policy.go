@@ -21,19 +21,21 @@ const (
 	maxWideLifetime = 400 * 24 * time.Hour
 )
 
-// A Policy is the session behaviour of one user flow. With only an ID it is
-// Tenant, Rolling, 24 hours and no KMSI.
+// A Policy says how long the sessions of one user flow last, and who shares them. Only ID is
+// required. By default all apps share one session (Tenant), it ends 24 hours after its last
+// use (Rolling), and "keep me signed in" is not offered.
 //
-// A session that several policies share serves each only while that policy's
-// own settings hold, so tightening them applies to existing sessions. Once the user
-// has been idle for longer than one allows, that policy asks again, whatever others
-// have let pass since.
+// Several policies can share a session. Each judges it by its own settings, so tightening
+// them applies to existing sessions. Once the user has been idle for longer than a policy
+// allows, that policy asks them to sign in again, even if others have let them pass since.
 type Policy struct {
-	// ID is required.
-	ID     string
-	Scope  Scope
+	// ID names the policy. It is required.
+	ID string
+	// Scope says who shares a session.
+	Scope Scope
+	// Expiry says whether Lifetime counts from the last use or from the sign-in.
 	Expiry Expiry
-	// Lifetime is 15 minutes to 24 hours, which is the default.
+	// Lifetime is how long a session lasts: 15 minutes to 24 hours. The default is 24 hours.
 	Lifetime time.Duration
 	// WideLifetime allows a Lifetime outside Azure AD B2C's range: 1 minute to 400 days.
 	// Unless the user is remembered, the cookie still ends with the browser.
@@ -43,8 +45,9 @@ type Policy struct {
 	MaxLifetime time.Duration
 	// KMSI offers "keep me signed in", whose days then replace Lifetime.
 	KMSI kmsi.Setting
-	// Purpose limits KMSI. A flow for PasswordReset also ends all that the old password
-	// has obtained: the user's other sessions, copies of the cookie, and earlier sids.
+	// Purpose is what the flow is for, which decides whether it may offer KMSI. A flow for
+	// PasswordReset also ends all that the old password has obtained: the user's other
+	// sessions, copies of the cookie, and earlier sids.
 	Purpose kmsi.Purpose
 	// RequireIDTokenHint makes package logout refuse a sign-out without one, where
 	// logout.Config.Policy returns this policy.
@@ -55,7 +58,7 @@ type Policy struct {
 	RequireDeviceBinding bool
 }
 
-// Validate returns the first setting that is out of range.
+// Validate returns an error for the first setting that is out of range.
 func (p Policy) Validate() error {
 	if p.ID == "" {
 		return errors.New("session: Policy.ID is empty")
@@ -73,8 +76,14 @@ func (p Policy) withDefaults() Policy {
 
 func (p Policy) rules() *rules.Policy {
 	return &rules.Policy{
-		KMSI: p.KMSI, RequireBinding: p.RequireDeviceBinding,
-		Terms: record.Terms{Policy: p.ID, Absolute: p.Expiry == Absolute, Lifetime: p.Lifetime, MaxLifetime: p.MaxLifetime},
+		KMSI:           p.KMSI,
+		RequireBinding: p.RequireDeviceBinding,
+		Terms: record.Terms{
+			Policy:      p.ID,
+			Absolute:    p.Expiry == Absolute,
+			Lifetime:    p.Lifetime,
+			MaxLifetime: p.MaxLifetime,
+		},
 	}
 }
 
@@ -131,8 +140,8 @@ func (s *Scope) UnmarshalText(text []byte) error {
 type Expiry int
 
 const (
-	// Rolling counts from the last completed transaction or pass through
-	// [Guard.Require]. The latter may be recorded late, by a twentieth of the
+	// Rolling counts from the session's last use: a completed transaction, or a request that
+	// passed [Guard.Require]. Such a request may be recorded late, by a twentieth of the
 	// lifetime or a minute, whichever is less.
 	Rolling Expiry = iota
 	// Absolute counts from the user's last real sign-in.
@@ -167,7 +176,8 @@ func marshalName(kind string, names []string, i int) ([]byte, error) {
 }
 
 func unmarshalName(kind string, names []string, text []byte, into *int) error {
-	i := slices.IndexFunc(names, func(name string) bool { return strings.EqualFold(name, strings.TrimSpace(string(text))) })
+	given := strings.TrimSpace(string(text))
+	i := slices.IndexFunc(names, func(name string) bool { return strings.EqualFold(name, given) })
 	if i < 0 {
 		return fmt.Errorf("%s is %q, want one of %s", kind, text, strings.Join(names, ", "))
 	}

@@ -50,12 +50,14 @@ func (w *response) finishHeaders(final bool) {
 	if w.sent {
 		return
 	}
-	if w.sent = final; final && w.beforeSending != nil {
+	w.sent = final
+	if final && w.beforeSending != nil {
 		w.beforeSending()
 	}
 	h := w.Header()
 	// A handler that adds its own Cache-Control means it in place of the default.
-	if control := h["Cache-Control"]; len(control) > 1 && control[0] == w.cacheControl[0] && slices.ContainsFunc(control[1:], isAboutThePage) {
+	control := h["Cache-Control"]
+	if len(control) > 1 && control[0] == w.cacheControl[0] && slices.ContainsFunc(control[1:], isAboutThePage) {
 		h["Cache-Control"] = control[1:]
 	}
 	w.setCacheHeaders(h)
@@ -103,7 +105,9 @@ func (w *response) FlushError() error {
 
 func (w *response) Hijack() (net.Conn, *bufio.ReadWriter, error) {
 	conn, buffered, err := http.NewResponseController(w.ResponseWriter).Hijack()
-	w.sent = w.sent || err == nil
+	if err == nil {
+		w.sent = true
+	}
 	return conn, buffered, err
 }
 

@@ -9,10 +9,11 @@ import (
 	"github.com/lanyard/lanyard/session/event"
 )
 
-// Sessions returns the sessions of this tenant whose cookies the request holds, in any
-// scope. That includes expired ones whose apps are still known, so use it to show
-// sessions, and a [Guard] to let a user in. It leaves out those that a Guard would refuse
-// for any other reason.
+// Sessions returns the browser's sessions of this tenant, in any scope. Use it to show them
+// to the user. To let a user in, use a [Guard].
+//
+// The list includes expired sessions whose apps are still known. It leaves out those that a
+// Guard would refuse for any other reason.
 func (m *Manager) Sessions(r *http.Request) ([]*Session, error) {
 	return m.judgedSnapshots(m.life.Sessions(r.Context(), m.browser(nil, r)))
 }
@@ -32,7 +33,9 @@ func (m *Manager) End(w http.ResponseWriter, r *http.Request) error {
 	return err
 }
 
-func (m *Manager) signOut(w http.ResponseWriter, r *http.Request, e lifecycle.Ending, match func(*record.Session) bool) ([]*record.Session, error) {
+func (m *Manager) signOut(
+	w http.ResponseWriter, r *http.Request, e lifecycle.Ending, match func(*record.Session) bool,
+) ([]*record.Session, error) {
 	gone, err := m.life.SignOut(r.Context(), m.browser(w, r), e, match)
 	if err == nil {
 		m.dropBoundCookies(w, r, gone)
@@ -46,16 +49,17 @@ func (m *Manager) List(ctx context.Context, subject string) ([]*Session, error) 
 	return m.judgedSnapshots(m.life.List(ctx, subject))
 }
 
-// Revoke ends one session, with any that the user's racing tabs made beside
-// it, and tells the apps on the back channel. An id that is unknown or another
-// user's ends nothing and is no error, so it may come straight from a form.
+// Revoke ends one of the user's sessions, and tells its apps on the back channel. The id may
+// come straight from a form: one that is unknown or another user's ends nothing and is no error.
+//
+// Sessions that the user's racing tabs made beside it end with it.
 func (m *Manager) Revoke(ctx context.Context, subject, id string) error {
 	return m.life.Revoke(ctx, subject, id)
 }
 
-// RevokeAll ends all sessions of the user but those whose ids are in except, and
-// tells their apps on the back channel. What the user proved before the call starts no
-// session any longer, not even in a sign-in that is in progress.
+// RevokeAll signs the user out everywhere. It ends all their sessions but those whose ids are
+// in except, and tells the apps on the back channel. What the user proved before the call can
+// no longer start a session, not even in a sign-in that is in progress.
 //
 // A spared session keeps its tokens, and a copy of its cookie works until it gets a new
 // secret, so call [Guard.RenewSecret] too. A flow that resets the password does all of

@@ -31,24 +31,24 @@ type SignIn struct {
 	Upstream *Upstream
 	// AuthTime is when the user proved who they are, such as an upstream's auth_time. The
 	// default is when the request passed [Guard.Optional] or [Guard.Require], or else now.
+	//
 	// Without that middleware, set it to the time before you check the password, so that a
 	// revocation during the check is not missed.
 	AuthTime time.Time
 }
 
-// Start signs the user in and sets the cookie, with a new secret. If the browser
-// has a session of the same user, that keeps its id, apps and upstreams but loses
-// its proofs. One of another user is ended.
-//
-// Start trusts its caller: check the credentials and guard the form against
-// cross-site requests first. It fails under a Suppressed policy.
-//
-// It succeeds only if the next request would be let in. If AuthTime is too old for the
-// policy or is from before a revocation, its error wraps [ErrNoSession]: have the user
-// sign in afresh.
+// Start signs the user in and sets the session's cookie. It trusts its caller, so check the
+// credentials and guard the form against cross-site requests first.
 //
 // Call it before writing the response. Start cannot tell that the headers have gone
 // out: it then reports success, but the browser gets no cookie and its old one is void.
+//
+// The cookie always has a new secret. If the browser has a session of the same user, that
+// keeps its id, apps and upstreams but loses its proofs. A session of another user is ended.
+//
+// Start succeeds only if the next request would be let in. If AuthTime is too old for the
+// policy or is from before a revocation, its error wraps [ErrNoSession]: have the user
+// sign in afresh. It also fails under a Suppressed policy.
 func (g *Guard) Start(w http.ResponseWriter, r *http.Request, in SignIn) (*Session, error) {
 	full, err := g.fullSignIn(r, in)
 	if err != nil {
@@ -64,7 +64,8 @@ func (g *Guard) fullSignIn(r *http.Request, in SignIn) (full lifecycle.SignIn, e
 	case g.policy.Scope == Suppressed:
 		return full, fmt.Errorf("session: policy %q is Suppressed and keeps no session", g.policy.ID)
 	case g.policy.Scope == Application && g.life.App == "":
-		return full, fmt.Errorf("session: policy %q has the Application scope, so name the app with ForApp", g.policy.ID)
+		return full, fmt.Errorf("session: policy %q has the Application scope, so name the app with ForApp",
+			g.policy.ID)
 	}
 	now := g.m.config.Now()
 	full = lifecycle.SignIn{Subject: in.Subject, Remember: in.Remember, Federated: in.Upstream != nil}

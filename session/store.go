@@ -14,8 +14,8 @@ var (
 	// ErrConflict means that a conditional write lost and changed nothing.
 	ErrConflict = errConflict
 	// ErrReadOnly is wrapped in the failure of a write that went to a replica or to a
-	// read-only server. What was read there may be out of date, so the middleware
-	// answers 503, where after another failure to extend a session it serves the request.
+	// read-only server. The middleware then answers 503, because what it read there may be
+	// out of date. After any other failure to extend a session, it still serves the request.
 	ErrReadOnly = errReadOnly
 )
 

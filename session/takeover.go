@@ -11,11 +11,16 @@ import (
 // their first request. Put it outside [Guard.Require] and the handler that signs out, and
 // inside the other library's own middleware.
 //
-// For each request it calls find, which returns who is signed in there, or a SignIn
-// without a Subject. AuthTime must be set, and be the same each time that find reads one
-// old session. TakeOver then gives the browser a session, and calls forget, which must
-// destroy the old one. The new session has passed no step of a provider.Flow, and is not
-// bound to its device, since the old cookie may be a copy.
+// For each request it calls find, which returns who is signed in there, or a SignIn without a
+// Subject if nobody is. TakeOver then gives the browser a session, and calls forget, which must
+// destroy the old one. The SignIn's AuthTime must be set, and be the same each time that find
+// reads one old session.
+//
+// If find, forget or the store fails, it answers 503. So find should return no error for
+// an old cookie that is merely damaged or expired.
+//
+// The new session has passed no step of a provider.Flow. It is not bound to its device, since
+// the old cookie may be a copy.
 //
 // With a store, one old sign-in makes one session, however many requests carry it. A copy
 // of the old cookie opens that only until it ends, gains a proof or gets a new secret.
@@ -23,9 +28,6 @@ import (
 // TakeOver ignores an old session that has expired under the policy, has been revoked or
 // is over 400 days old, and calls forget for it. It does the same if the browser has a
 // session here already, unless there is a store and the old one is the newer sign-in.
-//
-// If find, forget or the store fails, it answers 503. So find should return no error for
-// an old cookie that is merely damaged or expired.
 func (g *Guard) TakeOver(
 	find func(*http.Request) (SignIn, error), forget func(http.ResponseWriter, *http.Request) error,
 ) func(http.Handler) http.Handler {
@@ -60,7 +62,8 @@ func (t *takeOver) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 
 // move returns r with the new cookie, if there is one.
 func (t *takeOver) move(reply *response, r *http.Request, in SignIn) (*http.Request, error) {
-	g, w := t.guard, reply.ResponseWriter
+	g := t.guard
+	w := reply.ResponseWriter
 	if in.AuthTime.IsZero() {
 		return r, errors.New("session: TakeOver needs SignIn.AuthTime")
 	}

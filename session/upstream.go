@@ -26,7 +26,8 @@ type Upstream struct {
 // SameUser reports whether u and other name one user of one identity provider. It
 // is false if they name nobody.
 func (u Upstream) SameUser(other Upstream) bool {
-	return u.Issuer == other.Issuer && u.pack().User() != "" && u.pack().User() == other.pack().User()
+	user := u.pack().User()
+	return u.Issuer == other.Issuer && user != "" && user == other.pack().User()
 }
 
 // Format prints the issuer alone for every verb, so that no log shows the ID token.
@@ -51,9 +52,23 @@ func (u *Upstream) UnmarshalBinary(data []byte) error {
 }
 
 func (u Upstream) pack() record.Upstream {
-	return record.Upstream{Issuer: u.Issuer, Protocol: int(u.Protocol), Subject: u.Subject, SID: u.SID, IDToken: u.IDToken, NameID: record.NameID(u.NameID)}
+	return record.Upstream{
+		Issuer:   u.Issuer,
+		Protocol: int(u.Protocol),
+		Subject:  u.Subject,
+		SID:      u.SID,
+		IDToken:  u.IDToken,
+		NameID:   record.NameID(u.NameID),
+	}
 }
 
 func unpackUpstream(u record.Upstream) Upstream {
-	return Upstream{Issuer: u.Issuer, Protocol: Protocol(u.Protocol), Subject: u.Subject, SID: u.SID, IDToken: u.IDToken, NameID: NameID(u.NameID)}
+	return Upstream{
+		Issuer:   u.Issuer,
+		Protocol: Protocol(u.Protocol),
+		Subject:  u.Subject,
+		SID:      u.SID,
+		IDToken:  u.IDToken,
+		NameID:   NameID(u.NameID),
+	}
 }

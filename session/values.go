@@ -12,18 +12,21 @@ import (
 //
 // Values are stored as JSON, at once and not at the end of the request. They stay through
 // a step-up or a new sign-in of the same user, and go when the session ends or expires.
+// They need a store: in cookie-only mode all methods return [ErrNeedsStore].
+//
+// A change fails with an error that wraps [ErrNoSession] if the session is no longer live.
 // A session's values may take 32 KiB together. A change past that returns an error that
 // wraps cookie.ErrTooLarge, and changes nothing.
 //
-// A change is the host's own and needs no cookie, so a long request should [Guard.Watch] its
-// session. Changes return an error that wraps [ErrNoSession] if the session is no longer live.
 // After [ErrStore] the change may have been made all the same, so a repeated Update may
-// apply twice, and a repeated Take may find nothing. In cookie-only mode all methods
-// return [ErrNeedsStore].
+// apply twice, and a repeated Take may find nothing.
+//
+// A change is the host's own and needs no cookie, so a long request should [Guard.Watch] its
+// session.
 type Key[T any] string
 
-// Get returns the value as it was when s was read or last changed through s, or the zero
-// T if there is none. It does no I/O.
+// Get returns the value, or the zero T if there is none. It does no I/O, so the value is as it
+// was when s was read, or when it was last changed through s.
 func (k Key[T]) Get(s *Session) (value T, err error) {
 	if !s.m.life.Keeper.HasStore() {
 		return value, ErrNeedsStore
@@ -86,10 +89,17 @@ func (k Key[T]) decode(data string) (T, error) {
 
 func (s *Session) changeValue(ctx context.Context, name string, change func(string) (string, error)) error {
 	next, err := s.m.life.ChangeValue(ctx, s.ID(), name, change)
-	for err == nil {
-		if last := s.changed.Load(); (last != nil && last.Version >= next.Version) || s.changed.CompareAndSwap(last, next) {
-			break
+	if err != nil {
+		return err
+	}
+	// Of changes that race through one snapshot, Get shows the latest.
+	for {
+		last := s.changed.Load()
+		if last != nil && last.Version >= next.Version {
+			return nil
+		}
+		if s.changed.CompareAndSwap(last, next) {
+			return nil
 		}
 	}
-	return err
 }
