@@ -13,10 +13,12 @@ import (
 	"github.com/lanyard/lanyard/session"
 )
 
-// SignIn starts a real session under guard, and returns a copy of r that has its cookie,
-// for testing through the middleware, and the session in its context, for calling a
-// handler directly. With a nil guard the session lives in a Manager of its own, where only
-// session.FromContext finds it.
+// SignIn returns a copy of r that is signed in, with a real session under guard. The copy has
+// the session's cookie, for testing through the middleware. It also has the session in its
+// context, for calling a handler directly.
+//
+// With a nil guard the session lives in a Manager of its own, where only session.FromContext
+// finds it.
 //
 // To get past a provider.Flow's Require, name the providers whose steps the user has
 // passed, and give a Guard of the flow's policy. For a step without a Provider, the name
@@ -38,7 +40,8 @@ func SignIn(t testing.TB, guard *session.Guard, r *http.Request, in session.Sign
 		check(err)
 	}
 
-	w, signedIn := httptest.NewRecorder(), r.Clone(r.Context())
+	w := httptest.NewRecorder()
+	signedIn := r.Clone(r.Context())
 	s, err := guard.Start(w, r, in)
 	check(err)
 	if len(providers) > 0 {
@@ -51,12 +54,14 @@ func SignIn(t testing.TB, guard *session.Guard, r *http.Request, in session.Sign
 	}
 	for _, line := range w.Header()["Set-Cookie"] {
 		c, err := http.ParseSetCookie(line)
-		if check(err); c.Value != "" {
+		check(err)
+		if c.Value != "" {
 			signedIn.AddCookie(c)
 		}
 	}
 
 	var passed *http.Request
-	guard.Optional(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { passed = r })).ServeHTTP(w, signedIn)
+	capture := http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { passed = r })
+	guard.Optional(capture).ServeHTTP(w, signedIn)
 	return cmp.Or(passed, signedIn)
 }
