@@ -9,7 +9,10 @@ import (
 	"github.com/lanyard/lanyard/session"
 )
 
-const racers, rounds = 8, 25
+const (
+	racers = 8
+	rounds = 25
+)
 
 func checkRacingCreates(p *probe) {
 	for round := range rounds {
@@ -29,7 +32,8 @@ func checkRacingSwaps(p *probe) {
 func (p *probe) race(call, name string, version int64, write func(session.Record) error) {
 	shared := "shared-" + name
 	own := func(i int) string { return name + "-" + strconv.Itoa(i) }
-	rivals, won := make([]session.Record, racers), make([]bool, racers)
+	rivals := make([]session.Record, racers)
+	won := make([]bool, racers)
 	p.together(racers, func(i int) {
 		rivals[i] = p.record(name, version, shared, own(i))
 		rivals[i].Data = []byte(own(i))

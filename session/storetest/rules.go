@@ -36,7 +36,8 @@ func checkSwap(p *probe) {
 	p.swap(p.record("a", 2))
 	current := p.swap(p.record("a", 3, "kept"))
 	for _, version := range []int64{1, 2, 3, 5} {
-		p.expect("Swap to a version that is not the next", p.store.Swap(p.ctx, p.record("a", version, "lost")), session.ErrConflict)
+		err := p.store.Swap(p.ctx, p.record("a", version, "lost"))
+		p.expect("Swap to a version that is not the next", err, session.ErrConflict)
 	}
 	p.expectStored(current)
 	p.expectFound("kept", 0, current)
@@ -45,7 +46,8 @@ func checkSwap(p *probe) {
 
 func checkDelete(p *probe) {
 	p.delete(p.record("a", 1))
-	rec, other := p.create(p.record("a", 1, "old")), p.create(p.record("b", 1, "old"))
+	rec := p.create(p.record("a", 1, "old"))
+	other := p.create(p.record("b", 1, "old"))
 	p.delete(rec)
 	p.expectAbsent(rec)
 	p.expectFound("old", 0, other)

@@ -54,7 +54,12 @@ func Check(ctx context.Context, store session.Store) error {
 // record returns a record whose data tells its name and version. The probe's
 // methods take names, and put the prefix before them.
 func (p *probe) record(name string, version int64, indexes ...string) session.Record {
-	rec := session.Record{Key: p.prefix + name, Version: version, Data: fmt.Appendf(nil, "%s@%d", name, version), TTL: time.Hour}
+	rec := session.Record{
+		Key:     p.prefix + name,
+		Version: version,
+		Data:    fmt.Appendf(nil, "%s@%d", name, version),
+		TTL:     time.Hour,
+	}
 	for _, index := range indexes {
 		rec.Indexes = append(rec.Indexes, p.prefix+index)
 	}
