@@ -10,9 +10,10 @@ import (
 
 var errNoPolicy = errors.New("b2c: the request's address names no policy of this tenant")
 
-// PolicyFor returns the policy that a request's address names, in any letter case. As in B2C,
-// the path begins with /{tenant}/{policy}/ or /tfp/{tenant}/{policy}/, or with /{tenant}/ if the
-// query names the policy as p.
+// PolicyFor returns the policy that a request's address names, in any letter case.
+//
+// As in B2C, the path begins with /{tenant}/{policy}/ or /tfp/{tenant}/{policy}/. It may also
+// begin with /{tenant}/ alone, if the query names the policy as p.
 func (s *Set) PolicyFor(r *http.Request) (*Policy, error) {
 	segments := strings.SplitN(strings.TrimPrefix(r.URL.Path, "/"), "/", 4)
 	if strings.EqualFold(segments[0], "tfp") {

@@ -12,7 +12,8 @@ import (
 
 // keepMeSignedIn decides whether KMSI is offered, which needs both the days and a checkbox.
 func (c *compiler) keepMeSignedIn() {
-	p, policy := c.policy, &c.policy.Config.Policy
+	p := c.policy
+	policy := &p.Config.Policy
 	policy.KMSI = kmsi.Days(p.KeepAliveDays)
 	switch days := p.KeepAliveDays; {
 	case days == 0:
@@ -21,12 +22,14 @@ func (c *compiler) keepMeSignedIn() {
 	case policy.Scope == session.Suppressed:
 		c.warn(p.keepAlive, "KeepAliveInDays is %d, but KMSI does nothing under the Suppressed scope", days)
 	case !slices.ContainsFunc(p.Profiles, func(q *Profile) bool { return q.RememberMe }):
-		c.warn(p.keepAlive, "KeepAliveInDays is %d, but no page shows the KMSI checkbox; set setting.enableRememberMe on the sign-in profile", days)
+		c.warn(p.keepAlive, "KeepAliveInDays is %d, but no page shows the KMSI checkbox; "+
+			"set setting.enableRememberMe on the sign-in profile", days)
 	}
 	for _, q := range p.Profiles {
 		if q.RememberMe && p.KeepAliveDays == 0 {
 			c.warn(q.node.item("setting.enableRememberMe").place,
-				"%s asks for the KMSI checkbox (setting.enableRememberMe), but the policy has no KeepAliveInDays, so it is not shown", q.ID)
+				"%s asks for the KMSI checkbox (setting.enableRememberMe), "+
+					"but the policy has no KeepAliveInDays, so it is not shown", q.ID)
 		}
 		q.RememberMe = q.RememberMe && policy.KMSI.Offered() && policy.Scope != session.Suppressed
 		if q.RememberMe {
@@ -56,7 +59,8 @@ func (c *compiler) checkEndpoints() {
 	for _, n := range c.party.all("Endpoints", "Endpoint") {
 		remedy := "do its steps in your own endpoint"
 		if n.attr("Id").is("Token") {
-			remedy = "in your token endpoint, call Manager.CheckToken before a refresh, and do any further step of it there"
+			remedy = "in your token endpoint, call Manager.CheckToken before a refresh, " +
+				"and do any further step of it there"
 		}
 		c.warn(n.place, "<Endpoints> is not supported, so the journey %q for %s is never run; %s",
 			n.attr("UserJourneyReferenceId").text, n.id(), remedy)
@@ -85,7 +89,8 @@ func sharesProof(q, first *Profile, firstName string) string {
 	if first.Kind == SignIn {
 		by = "the password"
 	}
-	return fmt.Sprintf("%s shares the session profile %s with %s, so a session made by %s alone skips it", q.ID, q.Session.Profile, firstName, by)
+	return fmt.Sprintf("%s shares the session profile %s with %s, so a session made by %s alone skips it",
+		q.ID, q.Session.Profile, firstName, by)
 }
 
 // checkSecondFactors warns where the proof of a first factor would pass for
@@ -113,7 +118,8 @@ func (c *compiler) checkNewPasswords() {
 		case first != nil:
 			c.warn(q.at, "%s; %s", sharesProof(q, first, first.ID), remedy)
 		default:
-			c.warn(q.at, "%s sets a password, but a session that has a record of the session profile %s skips it; %s", q.ID, q.Session.Profile, remedy)
+			c.warn(q.at, "%s sets a password, but a session that has a record of the session profile %s skips it; %s",
+				q.ID, q.Session.Profile, remedy)
 		}
 	}
 }
@@ -126,8 +132,10 @@ func (c *compiler) checkResetProof() {
 	}
 	for _, q := range p.Profiles {
 		if q.Kind == Page && q.outputs(p.Config.SubjectClaim) && q.Session.Skips && q.Session.Profile != "" {
-			c.warn(q.at, "%s finds the user of a password reset, but a session that has a record of the session profile %s skips it, "+
-				"so a cookie is enough to set a password; name a Noop session profile to run it each time", q.ID, q.Session.Profile)
+			c.warn(q.at, "%s finds the user of a password reset, "+
+				"but a session that has a record of the session profile %s skips it, "+
+				"so a cookie is enough to set a password; name a Noop session profile to run it each time",
+				q.ID, q.Session.Profile)
 		}
 	}
 }
@@ -140,7 +148,8 @@ func compare(policies []*Policy) {
 		// pack separates copies of a policy pack, which cannot be in use together.
 		pack *file
 	}
-	count, packs := map[[2]string]int{}, false
+	count := map[[2]string]int{}
+	packs := false
 	for _, p := range policies {
 		key := [2]string{fold(p.Tenant), fold(p.ID)}
 		count[key]++
@@ -182,8 +191,10 @@ func compareSecondFactors(group []*Policy) {
 			continue // The page asks who the user is, and the code is the first factor.
 		}
 		for _, q := range p.Profiles {
-			if first, ok := sources[q.Session.Profile]; ok && q.Kind == MFA && q.Session.Skips && own[q.Session.Profile] == nil {
-				p.warn(q.at.problem("%s; give it its own", sharesProof(q, first.step, first.step.ID+" in "+first.policy.ID)))
+			first, ok := sources[q.Session.Profile]
+			if ok && q.Kind == MFA && q.Session.Skips && own[q.Session.Profile] == nil {
+				firstName := first.step.ID + " in " + first.policy.ID
+				p.warn(q.at.problem("%s; give it its own", sharesProof(q, first.step, firstName)))
 			}
 		}
 	}
@@ -210,7 +221,8 @@ func compareKMSI(group []*Policy) {
 			p.warn(p.keepAlive.problem("the KMSI that this policy offers is removed when the user passes through %s, "+
 				"for lack of KeepAliveInDays there", abridge(removing, ", ")))
 		} else if !setting.Keeps(false) {
-			p.warn(p.keepAlive.problem("this policy has no KeepAliveInDays, so it removes the KMSI offered by %s", abridge(offering, ", ")))
+			p.warn(p.keepAlive.problem("this policy has no KeepAliveInDays, so it removes the KMSI offered by %s",
+				abridge(offering, ", ")))
 		}
 	}
 }
@@ -220,7 +232,8 @@ func compareKMSI(group []*Policy) {
 func warnOfIdleDays(group []*Policy) {
 	for _, p := range group {
 		if p.KeepAliveDays > 0 && p.Config.Policy.KMSI.KeepExisting {
-			p.warn(p.keepAlive.problem("KeepAliveInDays is %d, but a journey that only signs up or resets a password has no KMSI checkbox; "+
+			p.warn(p.keepAlive.problem("KeepAliveInDays is %d, "+
+				"but a journey that only signs up or resets a password has no KMSI checkbox; "+
 				"offer it in a sign-in policy, or remove the days", p.KeepAliveDays))
 		}
 	}

@@ -49,9 +49,9 @@ func (l *loader) link(files []*file) {
 }
 
 func (l *loader) findBase(f *file, candidates []*file) {
-	id, declared := f.baseID(), f.root.child("BasePolicy")
+	id := f.baseID()
 	if id.text == "" {
-		l.reject(f, declared.problem("<BasePolicy> has no PolicyId"))
+		l.reject(f, f.root.child("BasePolicy").problem("<BasePolicy> has no PolicyId"))
 		return
 	}
 	// The tenant only tells namesakes apart: people rename it file by file.
@@ -66,11 +66,13 @@ func (l *loader) findBase(f *file, candidates []*file) {
 	case len(nearest) == 0:
 		l.reject(f, id.problem("the base policy %q is missing; give the file or folder that holds it too", id.text))
 	case len(nearest) > 1:
-		l.reject(f, id.problem("the base policy %q is ambiguous: %s are equally near; give only one of them", id.text, fileNames(nearest)))
+		l.reject(f, id.problem("the base policy %q is ambiguous: %s are equally near; give only one of them",
+			id.text, fileNames(nearest)))
 	default:
 		f.base = nearest[0]
 		if _, down := distance(f.folder(), f.base.folder()); down > 0 && len(candidates) > 1 {
-			l.warnings.add(id.problem("several files have the id %q; the nearest, %s, is taken as the base", id.text, f.base.name))
+			l.warnings.add(id.problem("several files have the id %q; the nearest, %s, is taken as the base",
+				id.text, f.base.name))
 		}
 	}
 }
@@ -87,7 +89,8 @@ func nearestTo(f *file, candidates []*file) []*file {
 		up, down := distance(f.folder(), c.folder())
 		switch order := slices.Compare([]int{up, down}, best[:]); {
 		case nearest == nil || order < 0:
-			nearest, best = []*file{c}, [2]int{up, down}
+			nearest = []*file{c}
+			best = [2]int{up, down}
 		case order == 0:
 			nearest = append(nearest, c)
 		}
@@ -178,8 +181,8 @@ func (l *loader) passOnFaults(files []*file) {
 // chain returns f and its bases, the last base first.
 func (f *file) chain() []*file {
 	var chain []*file
-	for ; f != nil; f = f.base {
-		chain = append(chain, f)
+	for link := f; link != nil; link = link.base {
+		chain = append(chain, link)
 	}
 	slices.Reverse(chain)
 	return chain

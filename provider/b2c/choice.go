@@ -16,7 +16,8 @@ func (c *compiler) exchange(s stage) provider.Step {
 	case len(all) == 0:
 		c.fail(s.place, "step %s has no <ClaimsExchange>", s.order)
 	case len(all) > 1:
-		c.warn(s.place, "step %s has %d exchanges and no selection before it: B2C refuses that, Lanyard lets the user choose", s.order, len(all))
+		c.warn(s.place, "step %s has %d exchanges and no selection before it: "+
+			"B2C refuses that, Lanyard lets the user choose", s.order, len(all))
 	}
 	for _, exchange := range all {
 		m.offer(exchange, s.own, false)
@@ -29,7 +30,8 @@ func (c *compiler) exchange(s stage) provider.Step {
 // that step is taken up.
 func (c *compiler) choice(s, next stage) (step provider.Step, tookNext bool) {
 	m := optionList{compiler: c}
-	own, targets := byID(exchanges(s.node)), map[string]*node{}
+	own := byID(exchanges(s.node))
+	targets := map[string]*node{}
 	if next.attr("Type").is(claimsExchange) {
 		targets = byID(exchanges(next.node))
 	}
@@ -74,9 +76,11 @@ func (c *compiler) choice(s, next stage) (step provider.Step, tookNext bool) {
 			if c.boolean(page.node.item("setting.showSignupLink"), true) {
 				m.offer(signUp, whenTarget, false)
 			} else if len(s.own) > 0 {
-				m.offer(signUp, slices.Concat(next.own, condition{{"step " + s.order + " is shown", s.own.holds}}), false)
+				pageShown := condition{{"step " + s.order + " is shown", s.own.holds}}
+				m.offer(signUp, slices.Concat(next.own, pageShown), false)
 			}
-			m.offered[signUp], tookNext = true, true
+			m.offered[signUp] = true
+			tookNext = true
 		}
 	}
 
@@ -84,8 +88,12 @@ func (c *compiler) choice(s, next stage) (step provider.Step, tookNext bool) {
 		c.fail(s.place, "step %s offers nothing to select", s.order)
 	}
 	for _, exchange := range exchanges(next.node) {
-		if ref := exchange.attr("TechnicalProfileReferenceId"); tookNext && !m.offered[exchange] && c.profile(ref) != nil {
-			c.warn(exchange.place, "no button or link of step %s leads to the exchange %q, so it is left out", s.order, exchange.id())
+		if !tookNext || m.offered[exchange] {
+			continue
+		}
+		if c.profile(exchange.attr("TechnicalProfileReferenceId")) != nil {
+			c.warn(exchange.place, "no button or link of step %s leads to the exchange %q, so it is left out",
+				s.order, exchange.id())
 		}
 	}
 	return m.step(s), tookNext

@@ -63,13 +63,15 @@ func (r *resolver) claim(ref value) Claim {
 		r.spelling[fold(name)] = name
 	}
 	n := r.find(claimType, name)
+	dataType := spell(n.child("DataType").value(),
+		"string", "boolean", "int", "long", "date", "dateTime", "stringCollection")
+	input := spell(n.child("UserInputType").value(), "Password", "TextBox", "EmailBox", "Readonly", "Paragraph")
 	c := Claim{
 		Name:        name,
 		DisplayName: cmp.Or(n.child("DisplayName").value().text, name),
-		Type:        spell(n.child("DataType").value(), "string", "boolean", "int", "long", "date", "dateTime", "stringCollection"),
-		Input:       spell(n.child("UserInputType").value(), "Password", "TextBox", "EmailBox", "Readonly", "Paragraph"),
+		Type:        cmp.Or(dataType, "string"),
+		Input:       input,
 	}
-	c.Type = cmp.Or(c.Type, "string")
 	usual := []string{"password", "newpassword", "reenterpassword", "oldpassword"}
 	if c.Input == "" && c.Type == "string" && slices.Contains(usual, fold(name)) {
 		c.Input = "Password"
@@ -109,15 +111,17 @@ func (r *resolver) outputClaim(n, profile *node) Claim {
 	c.Partner = cmp.Or(c.Partner, c.Name)
 	c.Required, _ = parseBool(n.attr("Required").text)
 	c.AlwaysDefault, _ = parseBool(n.attr("AlwaysUseDefaultValue").text)
-	if given := n.attr("DefaultValue"); claimResolver.MatchString(given.text) {
+	given := n.attr("DefaultValue")
+	if claimResolver.MatchString(given.text) {
 		c.Resolver = given.text
 	} else if given.text != "" {
 		var ok bool
-		if c.Default, ok = parseClaim(c.Type, given.text); !ok {
+		c.Default, ok = parseClaim(c.Type, given.text)
+		if !ok {
 			r.warn(given.place, "the DefaultValue of %q is not a valid %s; it is kept as text", c.Name, c.Type)
 		}
 	}
-	r.result.take(n.place, claimCost+textCost(c.Name, c.DisplayName, c.Partner, c.Type, c.Input, n.attr("DefaultValue").text))
+	r.result.take(n.place, claimCost+textCost(c.Name, c.DisplayName, c.Partner, c.Type, c.Input, given.text))
 	return c
 }
 
@@ -160,7 +164,8 @@ func (c *compiler) outputs(profile *node) []Claim {
 	c.passOnDefaults(profile, &list)
 	for _, use := range profile.all("OutputClaimsTransformations", "OutputClaimsTransformation") {
 		for _, n := range c.follow(transformation, use.attr("ReferenceId")).all("OutputClaims", "OutputClaim") {
-			if output := c.outputClaim(n, profile); c.spend(use.place, 1) && list.get(output.Name) == nil {
+			output := c.outputClaim(n, profile)
+			if c.spend(use.place, 1) && list.get(output.Name) == nil {
 				list.put(output)
 			}
 		}
@@ -174,12 +179,14 @@ func (c *compiler) claimSources(profile *node) []*node {
 	var sources []*node
 	seen := map[*node]bool{}
 	for n := profile; n != nil && c.spend(n.place, n.size()); {
-		sources, seen[n] = append(sources, n), true
+		sources = append(sources, n)
+		seen[n] = true
 		from := n.child("IncludeClaimsFromTechnicalProfile").value()
 		if from.text == "" {
 			break
 		}
-		if n = c.profile(from); seen[n] {
+		n = c.profile(from)
+		if seen[n] {
 			c.fail(from.place, "IncludeClaimsFromTechnicalProfile forms a cycle through %q", from.text)
 			break
 		}
@@ -198,9 +205,12 @@ func (c *compiler) passOnDefaults(page *node, list *claimList) {
 			continue
 		}
 		for _, n := range validator.all("OutputClaims", "OutputClaim") {
-			if listed := list.get(c.claim(n.attr("ClaimTypeReferenceId")).Name); listed != nil && listed.Default.IsEmpty() && listed.Resolver == "" {
+			listed := list.get(c.claim(n.attr("ClaimTypeReferenceId")).Name)
+			if listed != nil && listed.Default.IsEmpty() && listed.Resolver == "" {
 				passed := c.outputClaim(n, validator)
-				listed.Default, listed.Resolver, listed.AlwaysDefault = passed.Default, passed.Resolver, passed.AlwaysDefault
+				listed.Default = passed.Default
+				listed.Resolver = passed.Resolver
+				listed.AlwaysDefault = passed.AlwaysDefault
 			}
 		}
 	}

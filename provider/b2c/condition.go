@@ -50,7 +50,8 @@ func (c condition) texts() []string {
 func (c *compiler) preconditions(step *node) condition {
 	var rules condition
 	for _, n := range step.all("Preconditions", "Precondition") {
-		test := c.mustBeOneOf(value{n.place, "the Type of a Precondition", n.attr("Type").text}, "ClaimsExist", "ClaimEquals")
+		sort := value{n.place, "the Type of a Precondition", n.attr("Type").text}
+		test := c.mustBeOneOf(sort, "ClaimsExist", "ClaimEquals")
 		if action := n.child("Action"); action != nil {
 			c.mustBeOneOf(action.value(), "SkipThisOrchestrationStep")
 		}
@@ -58,7 +59,8 @@ func (c *compiler) preconditions(step *node) condition {
 		if polarity.text == "" {
 			c.fail(n.place, "ExecuteActionsIf is missing, want true or false")
 		}
-		want, values := c.boolean(polarity, true), n.all("Value")
+		want := c.boolean(polarity, true)
+		values := n.all("Value")
 		switch {
 		case !c.spend(n.place, len(values)) || !c.result.take(n.place, ruleMemory(values)):
 		case test == "ClaimsExist" && len(values) > 0:
@@ -68,7 +70,8 @@ func (c *compiler) preconditions(step *node) condition {
 		case test == "ClaimsExist":
 			c.fail(n.place, "a ClaimsExist precondition has no <Value>, want the claim's name")
 		case test == "ClaimEquals":
-			c.fail(n.place, "a ClaimEquals precondition has %d <Value> elements, want the claim's name and then its value", len(values))
+			c.fail(n.place, "a ClaimEquals precondition has %d <Value> elements, "+
+				"want the claim's name and then its value", len(values))
 		}
 	}
 	return rules
@@ -89,7 +92,8 @@ func (c *compiler) claimsExist(values []*node, want bool) skipRule {
 		names[i] = c.neededClaim(v.value()).Name
 	}
 	if len(names) > 1 {
-		c.warn(values[1].place, "B2C documents one claim for a ClaimsExist precondition; these %d are taken to exist when all do", len(names))
+		c.warn(values[1].place, "B2C documents one claim for a ClaimsExist precondition; "+
+			"these %d are taken to exist when all do", len(names))
 	}
 	text := abridge(names, " or ") + " is missing"
 	if want {
@@ -108,14 +112,18 @@ func (c *compiler) claimEquals(ref, other value, want bool) skipRule {
 	c.filled(other)
 	if tested.Type == "boolean" && other.text != "True" && other.text != "False" {
 		if _, ok := parseBool(other.text); ok {
-			c.warn(other.place, "the boolean %s is compared with %q: B2C matches only True or False, Lanyard any spelling", tested.Name, other.text)
+			c.warn(other.place, "the boolean %s is compared with %q: "+
+				"B2C matches only True or False, Lanyard any spelling", tested.Name, other.text)
 		}
 	}
 	text := fmt.Sprintf("%s is %q", tested.Name, other.text)
 	if !want {
 		text = fmt.Sprintf("%s is other than %q", tested.Name, other.text)
 	}
-	name, dataType, literal := tested.Name, tested.Type, other.text
+	// The rule outlives the parsed files, so it holds only these strings.
+	name := tested.Name
+	dataType := tested.Type
+	literal := other.text
 	return skipRule{text, func(claims claim.Set) bool {
 		v := lookUp(claims, name)
 		return !v.IsEmpty() && equals(v, dataType, literal) == want

@@ -22,12 +22,11 @@ type Environment struct {
 	output string
 }
 
-// ParseEnvironment reads one environment from an appsettings.json of up to
-// 4 MiB, the file from which the Azure AD B2C extension for VS Code builds
-// policies. The name matches in any letter case, and may be "" if the file has
-// only one environment.
+// ParseEnvironment reads the named environment from an appsettings.json, the file from which
+// the Azure AD B2C extension for VS Code builds policies. The name matches in any letter case,
+// and may be "" if the file has only one environment.
 //
-// As in that tool, the values are XML: "&amp;" stands for "&".
+// As in that tool, the values are XML: "&amp;" stands for "&". The file may have up to 4 MiB.
 func ParseEnvironment(appSettings []byte, name string) (*Environment, error) {
 	env, err := parseEnvironment(appSettings, name)
 	if err != nil {
@@ -55,7 +54,9 @@ func parseEnvironment(data []byte, name string) (*Environment, error) {
 		return nil, err
 	}
 	env := &Environment{values: map[string]string{}, output: "Environments"}
-	if folder := strings.Trim(strings.TrimPrefix(strings.ReplaceAll(file.EnvironmentsFolder, `\`, "/"), "./"), "/"); folder != "" {
+	folder := strings.ReplaceAll(file.EnvironmentsFolder, `\`, "/")
+	folder = strings.Trim(strings.TrimPrefix(folder, "./"), "/")
+	if folder != "" {
 		env.output = folder
 	}
 	// The tool fills one name after another in any letter case, so the first of
@@ -157,7 +158,8 @@ func (p *policySettings) UnmarshalJSON(data []byte) error {
 			return err
 		}
 		name, _ := token.(string)
-		p.names, p.values[name] = append(p.names, name), v
+		p.names = append(p.names, name)
+		p.values[name] = v
 	}
 	return nil
 }
@@ -186,7 +188,8 @@ func decodeJSON(data []byte, into any) error {
 		return fmt.Errorf("are not valid JSON at line %d: %w", lineAt(max(0, syntax.Offset-1)), err)
 	}
 	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
-		return fmt.Errorf(`have an unexpected %s at line %d; want an object with the list "Environments"`, wrong.Value, lineAt(wrong.Offset))
+		return fmt.Errorf(`have an unexpected %s at line %d; want an object with the list "Environments"`,
+			wrong.Value, lineAt(wrong.Offset))
 	}
 	return err
 }

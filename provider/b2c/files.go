@@ -44,7 +44,8 @@ func (l *loader) readFiles(opts Options) []*file {
 		t, ok := l.readTree(name)
 		if l.budget.exceeded != nil {
 			return nil
-		} else if !ok {
+		}
+		if !ok {
 			continue
 		}
 		f := l.asPolicyFile(name, t, named[name])
@@ -52,7 +53,8 @@ func (l *loader) readFiles(opts Options) []*file {
 			t.memory.release()
 			continue
 		}
-		if files = append(files, f); f.broken != nil || l.budget.used > maxCached {
+		files = append(files, f)
+		if f.broken != nil || l.budget.used > maxCached {
 			f.unload()
 		}
 	}
@@ -62,7 +64,8 @@ func (l *loader) readFiles(opts Options) []*file {
 // checkTotalSize refuses too much input before any of it is parsed. Only if the
 // XML files are too large together does it look which of them are policies.
 func (l *loader) checkTotalSize(names []string) bool {
-	sizes, total := map[string]int64{}, int64(0)
+	sizes := map[string]int64{}
+	var total int64
 	for _, name := range names {
 		if info, err := fs.Stat(l.fsys, name); err == nil {
 			sizes[name] = min(info.Size(), maxFileBytes)
@@ -80,7 +83,8 @@ func (l *loader) checkTotalSize(names []string) bool {
 			total += sizes[name]
 		}
 		if total > maxTotalBytes {
-			l.errors.add(place{file: name}.problem("the policy files together are larger than the limit of %d MiB", maxTotalBytes>>20))
+			at := place{file: name}
+			l.errors.add(at.problem("the policy files together are larger than the limit of %d MiB", maxTotalBytes>>20))
 			return false
 		}
 	}
@@ -98,7 +102,7 @@ func (l *loader) readTree(name string) (t tree, ok bool) {
 	}
 	// Its beginning tells whether it is a policy, and which.
 	t = l.parse(name, data[:1<<20])
-	t.fault = &Problem{File: name, Message: fmt.Sprintf("the file is larger than the limit of %d MiB", maxFileBytes>>20)}
+	t.fault = new(place{file: name}.problem("the file is larger than the limit of %d MiB", maxFileBytes>>20))
 	return t, true
 }
 
@@ -149,7 +153,9 @@ func (f *file) unload() {
 		root.children = append(root.children, bare(n))
 	}
 	f.memory.release()
-	f.tree, f.defined, f.faults = tree{root: root, memory: f.memory}, nil, nil
+	f.tree = tree{root: root, memory: f.memory}
+	f.defined = nil
+	f.faults = nil
 }
 
 // reload parses f again if it was unloaded, and reports whether it can be used.
@@ -166,7 +172,8 @@ func (l *loader) reload(f *file) bool {
 		t.memory.release()
 		return false
 	}
-	f.tree, f.defined = t, index(t.root)
+	f.tree = t
+	f.defined = index(t.root)
 	return true
 }
 
@@ -214,10 +221,11 @@ func (l *loader) findFiles(opts Options) map[string]bool {
 // readFile reads at most one byte more than the limit.
 func readFile(fsys fs.FS, name string) ([]byte, error) {
 	var data bytes.Buffer
-	// Opening a pipe would wait for ever.
-	if info, err := fs.Stat(fsys, name); err == nil && !info.Mode().IsRegular() {
-		return nil, errors.New("not a regular file")
-	} else if err == nil {
+	if info, err := fs.Stat(fsys, name); err == nil {
+		// Opening a pipe would wait for ever.
+		if !info.Mode().IsRegular() {
+			return nil, errors.New("not a regular file")
+		}
 		data.Grow(int(max(0, min(info.Size(), maxFileBytes))) + 1 + bytes.MinRead)
 	}
 	f, err := fsys.Open(name)

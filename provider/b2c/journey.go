@@ -54,7 +54,8 @@ func isSelection(step *node) bool {
 func (c *compiler) userJourney(journey *node) []provider.Step {
 	c.journey = journey
 	if n := journey.child("Authorization"); n != nil {
-		c.warn(n.place, "<Authorization> is not supported: the host must check the request's token before it begins the flow")
+		c.warn(n.place, "<Authorization> is not supported: "+
+			"the host must check the request's token before it begins the flow")
 	}
 	steps, ends := c.sequence(journey, stage{})
 	switch {
@@ -80,7 +81,8 @@ func countSteps(steps []provider.Step) int {
 }
 
 func (c *compiler) tooManySteps() {
-	c.fail(c.journey.place, "with its choices and sub-journeys, the journey has more than the limit of %d steps", maxSteps)
+	c.fail(c.journey.place, "with its choices and sub-journeys, the journey has more than the limit of %d steps",
+		maxSteps)
 }
 
 // sequence returns the steps of a journey or sub-journey, and whether the flow
@@ -99,7 +101,8 @@ func (c *compiler) sequence(journey *node, caller stage) (steps []provider.Step,
 				next = stages[i+1]
 			}
 			var tookNext bool
-			if step, tookNext = c.choice(s, next); tookNext {
+			step, tookNext = c.choice(s, next)
+			if tookNext {
 				i++
 			}
 		case getClaims:
@@ -107,7 +110,8 @@ func (c *compiler) sequence(journey *node, caller stage) (steps []provider.Step,
 		case invokeJourney:
 			step, ends = c.invoke(s)
 		case sendClaims:
-			step, ends = c.sendClaims(s), true
+			step = c.sendClaims(s)
+			ends = true
 		}
 		ends = ends && len(s.own) == 0
 		isEmpty := step.ID == "" && step.OneOf == nil && step.Sequence == nil
@@ -115,7 +119,8 @@ func (c *compiler) sequence(journey *node, caller stage) (steps []provider.Step,
 			steps = append(steps, step)
 		}
 		if ends && i+1 < len(stages) {
-			c.warn(stages[i+1].place, "step %s is never reached: the journey always ends at step %s", stages[i+1].order, s.order)
+			c.warn(stages[i+1].place, "step %s is never reached: the journey always ends at step %s",
+				stages[i+1].order, s.order)
 		}
 	}
 	return steps, ends
@@ -138,7 +143,8 @@ func (c *compiler) stages(journey *node, caller stage) []stage {
 		if n.attr("Order").text == "" {
 			c.fail(n.place, "the orchestration step has no Order")
 		}
-		if c.steps++; c.steps > maxSteps {
+		c.steps++
+		if c.steps > maxSteps {
 			c.tooManySteps()
 			return nil
 		}

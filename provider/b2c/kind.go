@@ -40,22 +40,26 @@ const (
 func (c *compiler) kind(p *Profile, validators []*node, as role) Kind {
 	n := p.node
 	calls := []string{
-		directoryHandler, mfaHandler, otpHandler, emailCodeHandler, "RestfulProvider", "ClaimsTransformationProtocolProvider",
-		"ConditionalAccessProtocolProvider", "AzureApplicationInsightsProvider", "CaptchaProvider",
+		directoryHandler, mfaHandler, otpHandler, emailCodeHandler,
+		"RestfulProvider", "ClaimsTransformationProtocolProvider", "ConditionalAccessProtocolProvider",
+		"AzureApplicationInsightsProvider", "CaptchaProvider",
 	}
 	switch {
 	case as == issuing && n.child("OutputTokenFormat").value().is("OAuth2Error"):
 		return Refusal
 	case as == issuing:
 		return Issuer
-	case as == receiving, checksPassword(n), slices.ContainsFunc(calls, n.handledBy), n.child("Protocol").attr("Name").is("None"):
+	case as == receiving, checksPassword(n):
+		return Call
+	case slices.ContainsFunc(calls, n.handledBy), n.child("Protocol").attr("Name").is("None"):
 		return Call
 	case federates(n):
 		return Federated
 	case n.handledBy("PhoneFactorProtocolProvider"):
 		return MFA
 	case p.Handler != "" && !n.handledBy("SelfAssertedAttributeProvider"):
-		c.warn(n.child("Protocol").place, "%s: the handler %q is not known; the step is taken to need the user", p.ID, p.Handler)
+		c.warn(n.child("Protocol").place, "%s: the handler %q is not known; the step is taken to need the user",
+			p.ID, p.Handler)
 	}
 	return c.pageKind(p, validators)
 }
@@ -85,7 +89,8 @@ func (c *compiler) pageKind(p *Profile, validators []*node) Kind {
 // passwordFields counts the passwords that a page asks for.
 func (c *compiler) passwordFields(p *Profile) int {
 	fields := map[string]bool{}
-	for _, n := range append(p.node.all("OutputClaims", "OutputClaim"), p.node.all("DisplayClaims", "DisplayClaim")...) {
+	shown := slices.Concat(p.node.all("OutputClaims", "OutputClaim"), p.node.all("DisplayClaims", "DisplayClaim"))
+	for _, n := range shown {
 		if field := c.claim(n.attr("ClaimTypeReferenceId")); field.isPassword() {
 			fields[field.Name] = true
 		}
@@ -102,7 +107,8 @@ func (c *compiler) validators(page *node) []*node {
 	}
 	for _, field := range page.all("DisplayClaims", "DisplayClaim") {
 		control := c.find(displayControl, field.attr("DisplayControlReferenceId").text)
-		for _, v := range control.all("Actions", "Action", "ValidationClaimsExchange", "ValidationClaimsExchangeTechnicalProfile") {
+		path := []string{"Actions", "Action", "ValidationClaimsExchange", "ValidationClaimsExchangeTechnicalProfile"}
+		for _, v := range control.all(path...) {
 			refs = append(refs, v.attr("TechnicalProfileReferenceId"))
 		}
 	}
@@ -116,7 +122,8 @@ func (c *compiler) validators(page *node) []*node {
 }
 
 func federates(n *node) bool {
-	return slices.ContainsFunc([]string{"OpenIdConnect", "OAuth1", "OAuth2", "SAML2", "WsFed"}, n.child("Protocol").attr("Name").is)
+	protocol := n.child("Protocol").attr("Name")
+	return slices.ContainsFunc([]string{"OpenIdConnect", "OAuth1", "OAuth2", "SAML2", "WsFed"}, protocol.is)
 }
 
 // checksPassword recognises the OAuth password grant, with which B2C checks a

@@ -55,7 +55,8 @@ type budget struct {
 
 // take reports whether that many more bytes may be held.
 func (b *budget) take(at place, bytes int) bool {
-	if b.used += bytes; b.used > maxMemory && b.exceeded == nil {
+	b.used += bytes
+	if b.used > maxMemory && b.exceeded == nil {
 		b.exceeded = new(at)
 	}
 	return b.exceeded == nil
@@ -72,7 +73,10 @@ func (l *reservation) take(at place, bytes int) bool {
 	return l.budget.take(at, bytes)
 }
 
-func (l *reservation) release() { l.used, l.taken = l.used-l.taken, 0 }
+func (l *reservation) release() {
+	l.used -= l.taken
+	l.taken = 0
+}
 
 func textCost(texts ...string) (bytes int) {
 	for _, text := range texts {

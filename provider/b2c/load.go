@@ -88,25 +88,30 @@ func (s *Set) Policy(id string) (*Policy, error) {
 	return found, nil
 }
 
-// Load reads the policy files in fsys. The Set is never nil: after an error it
-// still holds the policies that the error does not affect. The returned error
-// joins the Set's Errors.
+// Load reads the policy files in fsys, and returns a Set with a [Policy] for each relying party.
+//
+// The error joins the Set's Errors. The Set is never nil: after an error it still holds the
+// policies that the error does not affect.
 //
 // Where several files have a base policy's id, the one in the nearest folder
 // is used, so several packs can be loaded at once.
 func Load(fsys fs.FS, opts Options) (*Set, error) {
 	l := &loader{fsys: fsys, settings: newSettings(opts)}
-	l.errors.memory, l.warnings.memory = &l.budget, &l.budget
+	l.errors.memory = &l.budget
+	l.warnings.memory = &l.budget
 	files := l.readFiles(opts)
 	l.link(files)
 	set := &Set{Policies: l.compileAll(files)}
 	if len(set.Policies) == 0 && len(l.errors.list) == 0 {
-		l.errors.add(Problem{Message: fmt.Sprintf("found no relying-party policy: none of the %d policy files has a <RelyingParty>", len(files))})
+		const format = "found no relying-party policy: none of the %d policy files has a <RelyingParty>"
+		l.errors.add(Problem{Message: fmt.Sprintf(format, len(files))})
 	}
 	compare(set.Policies)
-	set.Errors, set.Warnings = l.errors.list, l.warnings.list
+	set.Errors = l.errors.list
+	set.Warnings = l.warnings.list
 	if at := l.budget.exceeded; at != nil {
-		set = &Set{Errors: []Problem{at.problem("the policies need more than the limit of %d MiB of memory; load fewer or smaller ones", maxMemory>>20)}}
+		const format = "the policies need more than the limit of %d MiB of memory; load fewer or smaller ones"
+		set = &Set{Errors: []Problem{at.problem(format, maxMemory>>20)}}
 	}
 	errs := make([]error, len(set.Errors))
 	for i, problem := range set.Errors {
@@ -143,13 +148,16 @@ func (l *loader) compileAll(files []*file) (policies []*Policy) {
 			return true
 		}
 		defer f.unload()
-		if used = f.hasRelyingParty(); used {
+		used = f.hasRelyingParty()
+		if used {
 			if policy := l.compile(f); policy != nil {
 				policies = append(policies, policy)
 			}
 		}
 		for _, next := range builtOn[f] {
-			used = visit(next) || used
+			if visit(next) {
+				used = true
+			}
 		}
 		if !used {
 			for _, fault := range l.faultsOf(f) {

@@ -1,6 +1,7 @@
 package b2c
 
 import (
+	"cmp"
 	"slices"
 	"strconv"
 )
@@ -9,19 +10,23 @@ import (
 // that includes base. Single values are replaced and lists are joined.
 func (r *resolver) merge(base, over *node) *node {
 	if base == nil || over == nil {
-		return firstOf(over, base)
+		return cmp.Or(over, base)
 	}
-	if isAtomic(over) || changesType(base, over) || !r.spend(over.place, len(base.children)+len(over.children)+len(base.attrs)) {
+	if isAtomic(over) || changesType(base, over) {
 		return over
 	}
-	r.scratch.take(over.place, nodeCost+pointerCost*(len(base.children)+len(over.children))+valueCost*(len(base.attrs)+len(over.attrs)))
+	children := len(base.children) + len(over.children)
+	if !r.spend(over.place, children+len(base.attrs)) {
+		return over
+	}
+	r.scratch.take(over.place, nodeCost+pointerCost*children+valueCost*(len(base.attrs)+len(over.attrs)))
 	merged := &node{place: over.place, name: over.name, text: over.text, attrs: slices.Clone(over.attrs), latest: over}
 	for _, a := range base.attrs {
 		if !over.has(a.name) {
 			merged.attrs = append(merged.attrs, a)
 		}
 	}
-	switch behavior := r.oneOf(over.attr("MergeBehavior"), "Append", "Prepend", "ReplaceAll"); behavior {
+	switch r.oneOf(over.attr("MergeBehavior"), "Append", "Prepend", "ReplaceAll") {
 	case "ReplaceAll":
 		merged.children = over.children
 	case "Prepend":
@@ -32,13 +37,6 @@ func (r *resolver) merge(base, over *node) *node {
 		merged.children = append(kept, added...)
 	}
 	return merged
-}
-
-func firstOf(a, b *node) *node {
-	if a != nil {
-		return a
-	}
-	return b
 }
 
 // mergeChildren returns base's children, each merged with its counterpart in
@@ -93,7 +91,8 @@ func identify(n *node) identity {
 	case "claimsexchange", "action", "endpoint", "key":
 		key = n.id()
 	case "claimsproviderselection":
-		key, qualifier = n.attr("TargetClaimsExchangeId").text, n.attr("ValidationClaimsExchangeId").text
+		key = n.attr("TargetClaimsExchangeId").text
+		qualifier = n.attr("ValidationClaimsExchangeId").text
 	case "inputclaim", "outputclaim", "persistedclaim", "displayclaim":
 		key = n.attr("ClaimTypeReferenceId").text
 		qualifier = n.attr("PartnerClaimType").text + n.attr("DisplayControlReferenceId").text
@@ -117,6 +116,7 @@ func identify(n *node) identity {
 			key = n.attr("Name").text
 		}
 	}
-	id.key, id.qualifier = fold(key), id.qualifier+fold(qualifier)
+	id.key = fold(key)
+	id.qualifier += fold(qualifier)
 	return id
 }

@@ -28,10 +28,11 @@ func (m *optionList) offer(exchange *node, when condition, onPage bool) *Profile
 	if m.offered == nil {
 		m.offered = map[*node]bool{}
 	}
-	if p != nil && !m.offered[exchange] && m.spend(exchange.place, len(when)) && m.result.take(exchange.place, nodeCost+ruleCost*len(when)) {
+	isNew := p != nil && !m.offered[exchange]
+	m.offered[exchange] = true
+	if isNew && m.spend(exchange.place, len(when)) && m.result.take(exchange.place, nodeCost+ruleCost*len(when)) {
 		m.options = append(m.options, option{p, when, slices.Concat(when, p.enabled), onPage})
 	}
-	m.offered[exchange] = true
 	return p
 }
 
@@ -41,7 +42,9 @@ func (m *optionList) step(s stage) provider.Step {
 	// B2C shows a page whose own form is under Noop, whatever lies behind its
 	// links. Were it not so here, any proof that the sign-up shares would stand
 	// in for a password that the policy wants each time.
-	alwaysShown := slices.ContainsFunc(m.options, func(o option) bool { return o.onPage && o.profile.Session.Provider == Noop })
+	alwaysShown := slices.ContainsFunc(m.options, func(o option) bool {
+		return o.onPage && o.profile.Session.Provider == Noop
+	})
 
 	var steps []provider.Step
 	position := map[*Profile]int{}
@@ -54,13 +57,17 @@ func (m *optionList) step(s stage) provider.Step {
 		}
 		step := m.use(o.profile, s, o.when, isChoice)
 		if p := o.profile; alwaysShown && p.Session.Provider == Default && p.Kind != Federated {
-			m.warn(s.place, "%s leaves no record at step %s, as that would skip a sign-in form that is under Noop", p.ID, s.order)
-			step.Provider, p.Session.Skips, p.Session.Kept = provider.Noop(), false, nil
+			m.warn(s.place, "%s leaves no record at step %s, as that would skip a sign-in form that is under Noop",
+				p.ID, s.order)
+			step.Provider = provider.Noop()
+			p.Session.Skips = false
+			p.Session.Kept = nil
 		}
 		position[o.profile] = len(steps)
 		steps = append(steps, step)
 	}
-	if isSelection(s.node) && slices.ContainsFunc(m.options, func(o option) bool { return len(o.profile.enabled) > 0 }) {
+	mayBeDisabled := func(o option) bool { return len(o.profile.enabled) > 0 }
+	if isSelection(s.node) && slices.ContainsFunc(m.options, mayBeDisabled) {
 		steps = append(steps, m.nothingEnabled())
 	}
 	if len(steps) == 1 {
@@ -75,7 +82,8 @@ func (m *optionList) step(s stage) provider.Step {
 func (m *optionList) nothingEnabled() provider.Step {
 	var due, enabled []condition
 	for _, o := range m.options {
-		due, enabled = append(due, o.due), append(enabled, o.when)
+		due = append(due, o.due)
+		enabled = append(enabled, o.when)
 	}
 	isDue, isEnabled := anyOf(due), anyOf(enabled)
 	step := m.refusal(noOptionID)

@@ -115,7 +115,8 @@ func (t *treeBuilder) build(body []byte) error {
 		if syntax, ok := errors.AsType[*xml.SyntaxError](err); ok {
 			t.at.line = syntax.Line
 			if syntax.Msg == "invalid UTF-8" {
-				syntax.Msg += `; save the file as UTF-8, or declare its code page, as in <?xml version="1.0" encoding="windows-1252"?>`
+				syntax.Msg += "; save the file as UTF-8, or declare its code page, " +
+					`as in <?xml version="1.0" encoding="windows-1252"?>`
 			}
 			err = errors.New(syntax.Msg)
 		}
@@ -177,7 +178,8 @@ func (t *treeBuilder) text(in *partialElement, text []byte) {
 }
 
 func (t *treeBuilder) start(element xml.StartElement) error {
-	name, parent := element.Name.Local, partialElement{openElement: document}
+	name := element.Name.Local
+	parent := partialElement{openElement: document}
 	if len(t.open) > 0 {
 		parent = t.open[len(t.open)-1]
 	} else if t.root != nil {

@@ -79,11 +79,13 @@ func (f *filler) fill(text []byte) []byte {
 	for range maxPlaceholderDepth + 1 {
 		pass := fillPass{filler: f, text: text, line: 1}
 		f.fault = nil
-		if text = pass.run(); pass.last == "" || pass.stopped {
+		text = pass.run()
+		if pass.last == "" || pass.stopped {
 			return text
 		}
-		f.fault = new(place{f.file, pass.lastLine}.problem("the value of {Settings:%s} refers to itself, or placeholders "+
-			"are nested deeper than the limit of %d", pass.last, maxPlaceholderDepth))
+		at := place{f.file, pass.lastLine}
+		f.fault = new(at.problem("the value of {Settings:%s} refers to itself, "+
+			"or placeholders are nested deeper than the limit of %d", pass.last, maxPlaceholderDepth))
 	}
 	return text
 }
@@ -139,7 +141,8 @@ func (p *fillPass) placeOf(offset int) place {
 }
 
 func (p *fillPass) stop(offset int, format string, args ...any) {
-	p.fault, p.stopped = new(p.placeOf(offset).problem(format, args...)), true
+	p.fault = new(p.placeOf(offset).problem(format, args...))
+	p.stopped = true
 	p.out = append(p.out, p.text[p.copied:offset]...)
 }
 
@@ -174,9 +177,11 @@ func (p *fillPass) replace(in piece, start, end int, name string) {
 	}
 	isText := !isMarkup && strings.TrimSpace(value) != "" && !placeholder.MatchString(value)
 	if isText && in.context == amongElements && in.element != "" && len(p.warnings.list) < maxNotes {
-		p.warnings.add(at.problem("the value of {Settings:%s} is text, and <%s> holds only elements; it is ignored", name, in.element))
+		p.warnings.add(at.problem("the value of {Settings:%s} is text, and <%s> holds only elements; it is ignored",
+			name, in.element))
 	}
-	p.last, p.lastLine = name, at.line
+	p.last = name
+	p.lastLine = at.line
 	p.write(start, end, value)
 }
 

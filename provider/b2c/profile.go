@@ -93,11 +93,14 @@ func (p *Profile) Metadata(key string) string {
 
 type item struct{ key, text string }
 
-// OutputClaims returns the claims to report when this profile is done: its Outputs,
-// spelt as in the policy and with default values filled in. In bag, pass the
-// transaction's claims so far, or none if the profile may sign in another user than those
-// claims'; package b2cserver uses [provider.Outcome.Defaults] instead. In got, pass those that you obtained by performing
-// the profile or by resolving a [Claim.Resolver]. As in B2C, passwords are left out.
+// OutputClaims returns the claims to report when this profile is done: its Outputs, spelt as
+// in the policy and with default values filled in. As in B2C, passwords are left out.
+//
+// In bag, pass the transaction's claims so far. In got, pass those that you obtained by
+// performing the profile or by resolving a [Claim.Resolver].
+//
+// If the profile may sign in another user than the one whose claims are in bag, pass no bag.
+// Package b2cserver uses [provider.Outcome.Defaults] instead.
 func (p *Profile) OutputClaims(bag, got claim.Set) claim.Set {
 	claims := claim.Set{}
 	for _, output := range p.Outputs {
@@ -180,7 +183,8 @@ func (c *compiler) describeNode(id string, n *node, as role) *Profile {
 		}
 	}
 	if limit := n.child("SubjectAuthenticationRequirements"); limit != nil {
-		c.warn(limit.place, "%s: <%s> is not supported; to limit the age of this step's record, set its MaxAge", id, limit.name)
+		c.warn(limit.place, "%s: <%s> is not supported; to limit the age of this step's record, set its MaxAge",
+			id, limit.name)
 	}
 	return p
 }
@@ -209,7 +213,8 @@ func (c *compiler) findDomains() {
 				continue
 			}
 			for _, n := range group.all("TechnicalProfiles", "TechnicalProfile") {
-				if p := c.policy.Profile(n.id()); p != nil && p.Kind == Federated && c.result.take(domain.place, len(domain.text)) {
+				p := c.policy.Profile(n.id())
+				if p != nil && p.Kind == Federated && c.result.take(domain.place, len(domain.text)) {
 					p.Domain = domain.text
 				}
 			}

@@ -62,7 +62,8 @@ func (c *compiler) relyingParty(f *file) *Policy {
 	c.findDomains()
 	if p.Config.Policy.Scope == session.Suppressed {
 		for _, profile := range p.Profiles {
-			profile.Session.Skips, profile.Session.Kept = false, nil
+			profile.Session.Skips = false
+			profile.Session.Kept = nil
 		}
 	}
 	return p
@@ -73,8 +74,9 @@ func (c *compiler) behaviors() {
 	behaviors := c.party.child("UserJourneyBehaviors")
 	sso := behaviors.child("SingleSignOn")
 	c.checkSettings(c.party, "DefaultUserJourney", "Endpoints", "UserJourneyBehaviors", "TechnicalProfile")
-	c.checkSettings(behaviors, "SingleSignOn", "SessionExpiryType", "SessionExpiryInSeconds", "AzureApplicationInsights",
-		"JourneyInsights", "ContentDefinitionParameters", "JourneyFraming", "ScriptExecution", "OnError")
+	c.checkSettings(behaviors, "SingleSignOn", "SessionExpiryType", "SessionExpiryInSeconds",
+		"AzureApplicationInsights", "JourneyInsights", "ContentDefinitionParameters", "JourneyFraming",
+		"ScriptExecution", "OnError")
 	c.checkSettings(sso, "Scope", "KeepAliveInDays", "EnforceIdTokenHintOnLogout")
 
 	policy := &c.policy.Config.Policy
@@ -114,13 +116,14 @@ func (c *compiler) checkSettings(n *node, known ...string) {
 		name := value{text: part.name}
 		// SingleSignOn has only attributes, and the others only elements.
 		misplaced := (i < len(n.attrs)) != n.is("SingleSignOn")
+		needsText := n.is("SingleSignOn") || name.is("SessionExpiryType") || name.is("SessionExpiryInSeconds")
 		switch {
 		case name.is("MergeBehavior"):
 		case misplaced || !slices.ContainsFunc(known, name.is):
 			c.warn(part.place, "%s is not known in <%s>, and is ignored", part.name, n.name)
 		case seen[fold(part.name)] && !name.is("TechnicalProfile"):
 			c.fail(part.place, "<%s> has %s twice", n.name, part.name)
-		case part.text == "" && (n.is("SingleSignOn") || name.is("SessionExpiryType") || name.is("SessionExpiryInSeconds")):
+		case part.text == "" && needsText:
 			c.fail(part.place, "%s is empty; give it a value, or leave it out for the default", part.name)
 		}
 		seen[fold(part.name)] = true
@@ -130,13 +133,15 @@ func (c *compiler) checkSettings(n *node, known ...string) {
 // issuer returns the flow's one issuer: that of the last SendClaims step.
 func (c *compiler) issuer() provider.Provider {
 	if len(c.issuers) == 0 {
-		c.warn(c.journey.place, "the user journey %q names no token issuer, so it tracks no apps for sign-out", c.journey.id())
+		c.warn(c.journey.place, "the user journey %q names no token issuer, so it tracks no apps for sign-out",
+			c.journey.id())
 		return provider.Noop()
 	}
 	last := c.issuers[len(c.issuers)-1]
 	for _, other := range c.issuers {
 		if other.Session.Provider != last.Session.Provider {
-			c.warn(other.node.place, "a flow has one issuer, so the apps of %s are tracked by the %s provider of %s", other.ID, last.Session.Provider, last.ID)
+			c.warn(other.node.place, "a flow has one issuer, so the apps of %s are tracked by the %s provider of %s",
+				other.ID, last.Session.Provider, last.ID)
 		}
 	}
 	return last.step.Provider
@@ -149,7 +154,8 @@ func (p *Policy) has(kind Kind) bool {
 // purpose infers what the journey is for.
 func (p *Policy) purpose() kmsi.Purpose {
 	has := p.has
-	signsIn := has(SignIn) || has(Federated) || slices.ContainsFunc(p.Profiles, func(q *Profile) bool { return q.Kind == Page && q.RememberMe })
+	remembers := func(q *Profile) bool { return q.Kind == Page && q.RememberMe }
+	signsIn := has(SignIn) || has(Federated) || slices.ContainsFunc(p.Profiles, remembers)
 	switch {
 	case !signsIn && has(NewPassword):
 		return kmsi.PasswordReset

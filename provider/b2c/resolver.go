@@ -178,9 +178,11 @@ func (r *resolver) profile(ref value) *node {
 	var ids []string
 	var result *node
 	sound := true
-	for onPath := map[string]bool{}; ; {
+	onPath := map[string]bool{}
+	for {
 		if known, ok := r.included[fold(ref.text)]; ok {
-			result, sound = known, known != nil
+			result = known
+			sound = known != nil
 			break
 		}
 		ids = append(ids, ref.text)
@@ -191,7 +193,8 @@ func (r *resolver) profile(ref value) *node {
 		}
 		onPath[fold(ref.text)] = true
 		n := r.follow(techProfile, ref)
-		if sound = n != nil; !sound {
+		if n == nil {
+			sound = false
 			break
 		}
 		pending = append(pending, n)

@@ -17,7 +17,8 @@ func (c *compiler) declareRoles() {
 		p := c.policy.Profile(step.ID)
 		return p.outputs(subject) && !p.readsBy(subject)
 	}
-	firstNaming, lastNaming := len(stages), -1
+	firstNaming := len(stages)
+	lastNaming := -1
 	for i, options := range stages {
 		if slices.ContainsFunc(options, namesUser) {
 			firstNaming = min(firstNaming, i)

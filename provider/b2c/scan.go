@@ -33,8 +33,10 @@ type piece struct {
 func scan(text []byte) iter.Seq[piece] {
 	return func(yield func(piece) bool) {
 		s := scanner{text: text, yield: yield, open: []scanned{{openElement: document}}}
-		for more := true; more && s.at < len(text); {
-			more = s.next()
+		for s.at < len(text) {
+			if !s.next() {
+				return
+			}
 		}
 	}
 }
@@ -53,7 +55,8 @@ type scanned struct {
 
 // next yields what stands at s.at, and reports whether to go on.
 func (s *scanner) next() bool {
-	rest, parent := s.text[s.at:], s.open[len(s.open)-1]
+	rest := s.text[s.at:]
+	parent := s.open[len(s.open)-1]
 	p := piece{context: inText, element: parent.spelling}
 	switch {
 	case bytes.HasPrefix(rest, []byte("<!--")):
@@ -84,7 +87,8 @@ func (s *scanner) tag() bool {
 		if s.text[s.at] == '>' {
 			break
 		}
-		p.context, p.attributes = inValue, p.attributes+1
+		p.context = inValue
+		p.attributes++
 		if !s.emit(p, through(s.text[s.at:], 1, string(s.text[s.at]))) {
 			return false
 		}

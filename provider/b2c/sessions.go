@@ -55,7 +55,8 @@ func (c *compiler) sessionProvider(p *Profile, as role) provider.Provider {
 	switch {
 	case use != nil:
 		ref := use.attr("ReferenceId")
-		if manager = c.profile(ref); manager == nil || !c.spend(ref.place, manager.size()) {
+		manager = c.profile(ref)
+		if manager == nil || !c.spend(ref.place, manager.size()) {
 			return nil
 		}
 		p.Session.Provider = c.providerOf(manager, ref)
@@ -74,8 +75,9 @@ func (c *compiler) sessionProvider(p *Profile, as role) provider.Provider {
 	case p.Session.Provider == Noop:
 		return provider.Noop()
 	case manager == nil:
-		c.warn(p.node.place, "%s names no session profile, so it gets the implicit Default provider: it runs once in a session, "+
-			"and its claims are not kept; name a Noop session profile to run it each time", p.ID)
+		c.warn(p.node.place, "%s names no session profile, so it gets the implicit Default provider: "+
+			"it runs once in a session, and its claims are not kept; "+
+			"name a Noop session profile to run it each time", p.ID)
 		p.Session.Skips = true
 		return nil
 	}
@@ -88,13 +90,17 @@ func (c *compiler) stepProvider(p *Profile, manager *node, at place) provider.Pr
 	switch s.Provider {
 	case Default:
 		c.persistedClaims(p, manager)
-		chosen, s.Skips = provider.Default(s.Profile, s.Kept...), true
+		chosen = provider.Default(s.Profile, s.Kept...)
+		s.Skips = true
 	case ExternalLogin:
 		c.persistedClaims(p, manager)
-		chosen, s.Skips = provider.ExternalLogin(s.Profile, s.Kept...), len(s.Kept) > 0
+		chosen = provider.ExternalLogin(s.Profile, s.Kept...)
+		s.Skips = len(s.Kept) > 0
 		if p.Kind != Federated {
-			c.warn(at, "%s is no identity provider, so under ExternalLogin it only persists claims, and is skipped if it has any", p.ID)
-			if chosen = provider.Noop(); s.Skips {
+			c.warn(at, "%s is no identity provider, "+
+				"so under ExternalLogin it only persists claims, and is skipped if it has any", p.ID)
+			chosen = provider.Noop()
+			if s.Skips {
 				chosen = provider.Default(s.Profile, s.Kept...)
 			}
 		}
@@ -105,7 +111,8 @@ func (c *compiler) stepProvider(p *Profile, manager *node, at place) provider.Pr
 			return provider.Noop()
 		}
 		if c.registersApps(manager) {
-			c.warn(at, "%s is an identity provider, so %s is taken to have RegisterServiceProviders set to false", p.ID, s.Profile)
+			c.warn(at, "%s is an identity provider, so %s is taken to have RegisterServiceProviders set to false",
+				p.ID, s.Profile)
 		}
 		return provider.SAML(provider.SAMLConfig{Name: s.Profile, Upstream: true})
 	}
@@ -121,8 +128,9 @@ func (c *compiler) issuerProvider(p *Profile, manager *node) provider.Provider {
 		c.takesNoClaims(manager, given)
 		p.Session.Provider = cmp.Or(trackerOf(p.node), given)
 		if p.Session.Provider != given {
-			c.warn(p.node.place, "the issuer %s has the %s session provider, which is for the other protocol; Lanyard tracks its apps "+
-				"all the same, but name a session profile with the %s provider", p.ID, given, p.Session.Provider)
+			c.warn(p.node.place, "the issuer %s has the %s session provider, which is for the other protocol; "+
+				"Lanyard tracks its apps all the same, but name a session profile with the %s provider",
+				p.ID, given, p.Session.Provider)
 		}
 		if p.Session.Provider == OAuth {
 			return provider.OAuth()
@@ -152,8 +160,13 @@ func (c *compiler) registersApps(manager *node) bool {
 }
 
 func (c *compiler) takesNoClaims(manager *node, name ProviderType) {
-	for _, n := range slices.Concat(manager.all("PersistedClaims", "PersistedClaim"), manager.all("OutputClaims", "OutputClaim")) {
-		c.warn(n.place, "the %s provider neither persists nor outputs claims, so %q is ignored", name, n.attr("ClaimTypeReferenceId").text)
+	listed := slices.Concat(
+		manager.all("PersistedClaims", "PersistedClaim"),
+		manager.all("OutputClaims", "OutputClaim"),
+	)
+	for _, n := range listed {
+		c.warn(n.place, "the %s provider neither persists nor outputs claims, so %q is ignored",
+			name, n.attr("ClaimTypeReferenceId").text)
 	}
 }
 
@@ -170,14 +183,18 @@ func (c *compiler) persistedClaims(p *Profile, manager *node) {
 		listed[persisted.Name] = true
 		c.result.take(n.place, 3*stringCost+len(persisted.Name))
 		p.Session.Persisted = append(p.Session.Persisted, persisted.Name)
+		mayBePassword := containsFold(persisted.Name, "password") && !containsFold(persisted.Name, "polic")
 		switch {
 		case persisted.isPassword():
-			c.warn(n.place, "%s persists the password claim %q; Lanyard never puts it in a session", p.Session.Profile, persisted.Name)
+			c.warn(n.place, "%s persists the password claim %q; Lanyard never puts it in a session",
+				p.Session.Profile, persisted.Name)
 			continue
 		case n.attr("DefaultValue").text != "":
-			c.warn(n.place, "the DefaultValue of the persisted claim %q is not supported; give it to the step's output claim", persisted.Name)
-		case persisted.Type == "string" && containsFold(persisted.Name, "password") && !containsFold(persisted.Name, "polic"):
-			c.warn(n.place, "%s persists %q, which may be a password; if so, remove it", p.Session.Profile, persisted.Name)
+			c.warn(n.place, "the DefaultValue of the persisted claim %q is not supported; "+
+				"give it to the step's output claim", persisted.Name)
+		case persisted.Type == "string" && mayBePassword:
+			c.warn(n.place, "%s persists %q, which may be a password; if so, remove it",
+				p.Session.Profile, persisted.Name)
 		}
 		if outputs[persisted.Name] {
 			p.Session.Kept = append(p.Session.Kept, persisted.Name)
@@ -189,11 +206,13 @@ func (c *compiler) persistedClaims(p *Profile, manager *node) {
 func (c *compiler) staticOutputs(manager *node) claim.Set {
 	outputs := claim.Set{}
 	for _, n := range manager.all("OutputClaims", "OutputClaim") {
-		output, given := c.outputClaim(n, manager), n.attr("DefaultValue")
+		output := c.outputClaim(n, manager)
+		given := n.attr("DefaultValue")
 		switch {
 		case !c.filled(given):
 		case output.Resolver != "":
-			c.warn(n.place, "claim resolvers are not supported in a session profile; %q gets the text %q", output.Name, output.Resolver)
+			c.warn(n.place, "claim resolvers are not supported in a session profile; %q gets the text %q",
+				output.Name, output.Resolver)
 			outputs[output.Name] = claim.String(output.Resolver)
 		case !output.Default.IsEmpty():
 			outputs[output.Name] = output.Default

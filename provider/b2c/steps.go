@@ -8,10 +8,10 @@ import (
 
 // getClaims returns the step that takes claims from the app's request.
 func (c *compiler) getClaims(s stage) provider.Step {
-	var p *Profile
+	p := c.policy.Profile(getClaims)
 	if ref := s.attr(issuerReference); ref.text != "" {
 		p = c.describe(ref, receiving)
-	} else if p = c.policy.Profile(getClaims); p == nil {
+	} else if p == nil {
 		// With no profile to check a token, the relying party's input claims are all there is.
 		inputs := &node{place: s.place, name: "OutputClaims"}
 		for _, n := range c.party.all("TechnicalProfile", "InputClaims", "InputClaim") {
@@ -54,7 +54,8 @@ func (c *compiler) invoke(s stage) (step provider.Step, ends bool) {
 
 	sort := value{sub.place, "the Type of a SubJourney", sub.attr("Type").text}
 	if c.mustBeOneOf(sort, "Call", "Transfer") == "Transfer" && !ends {
-		steps, ends = append(steps, c.endWithoutToken(sub)), true
+		steps = append(steps, c.endWithoutToken(sub))
+		ends = true
 	}
 	return provider.Step{Sequence: steps, When: s.own.when()}, ends
 }
@@ -62,7 +63,8 @@ func (c *compiler) invoke(s stage) (step provider.Step, ends bool) {
 // endWithoutToken returns the step for a journey that runs out without SendClaims. B2C
 // fails there, where a flow that merely ran out of steps would sign the user in.
 func (c *compiler) endWithoutToken(journey *node) provider.Step {
-	c.warn(journey.place, "%q can end without a SendClaims step; it then comes to the step %q, a Refusal", journey.id(), endOfJourneyID)
+	c.warn(journey.place, "%q can end without a SendClaims step; it then comes to the step %q, a Refusal",
+		journey.id(), endOfJourneyID)
 	return c.refusal(endOfJourneyID)
 }
 
@@ -95,7 +97,8 @@ func (c *compiler) sendClaims(s stage) provider.Step {
 	if p.Kind == Issuer && len(p.Uses) == 0 {
 		c.issuers = append(c.issuers, p)
 	}
-	if step := c.use(p, s, s.own, false); p.Kind == Refusal {
+	step := c.use(p, s, s.own, false)
+	if p.Kind == Refusal {
 		step.Final = true
 		return step
 	}

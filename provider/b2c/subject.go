@@ -10,7 +10,8 @@ import (
 
 // token reads the relying party's output claims and finds the subject among them.
 func (c *compiler) token() {
-	p, profile := c.policy, c.party.child("TechnicalProfile")
+	p := c.policy
+	profile := c.party.child("TechnicalProfile")
 	p.Protocol = profile.child("Protocol").attr("Name").text
 	for _, n := range profile.all("OutputClaims", "OutputClaim") {
 		p.TokenClaims = append(p.TokenClaims, c.outputClaim(n, profile))
@@ -29,7 +30,8 @@ func (c *compiler) token() {
 	}
 	p.TokenSubject = c.claim(value{text: objectID}).Name
 	if named.text != "" {
-		c.warn(named.place, "SubjectNamingInfo names %q, which is no output claim of the relying party; %s is used", named.text, p.TokenSubject)
+		c.warn(named.place, "SubjectNamingInfo names %q, which is no output claim of the relying party; %s is used",
+			named.text, p.TokenSubject)
 	}
 }
 
@@ -37,7 +39,8 @@ func (c *compiler) token() {
 // the journey uses B2C's directory that is objectId, so that a policy whose
 // token names the user by, say, email shares a session with the others.
 func (c *compiler) sessionSubject() string {
-	p, directoryID := c.policy, c.claim(value{text: objectID}).Name
+	p := c.policy
+	directoryID := c.claim(value{text: objectID}).Name
 	some := func(test func(*Profile) bool) bool { return slices.ContainsFunc(p.Profiles, test) }
 	looksUp := some(func(q *Profile) bool { return q.outputs(directoryID) && !q.Uses[0].Choice })
 	needsLookUp := some(func(q *Profile) bool { return q.Kind == Federated && !q.outputs(directoryID) })
@@ -45,7 +48,8 @@ func (c *compiler) sessionSubject() string {
 	case looksUp, !needsLookUp && some(func(q *Profile) bool { return q.outputs(directoryID) }):
 		return directoryID
 	case !some(func(q *Profile) bool { return q.outputs(p.TokenSubject) }):
-		c.warn(p.subject, "no step outputs the subject claim %q; the host must report it with one of them", p.TokenSubject)
+		c.warn(p.subject, "no step outputs the subject claim %q; the host must report it with one of them",
+			p.TokenSubject)
 	}
 	return p.TokenSubject
 }
@@ -56,7 +60,8 @@ func (p *Profile) outputs(name string) bool {
 
 // nameID returns how a SAML app knows the user.
 func (c *compiler) nameID() func(app, subject string, claims claim.Set) session.NameID {
-	info, name := c.party.child("TechnicalProfile").child("SubjectNamingInfo"), c.policy.TokenSubject
+	info := c.party.child("TechnicalProfile").child("SubjectNamingInfo")
+	name := c.policy.TokenSubject
 	template := session.NameID{
 		Format:          info.attr("Format").text,
 		NameQualifier:   info.attr("NameQualifier").text,
@@ -65,7 +70,8 @@ func (c *compiler) nameID() func(app, subject string, claims claim.Set) session.
 	config := &c.policy.Config
 	return func(_, subject string, claims claim.Set) session.NameID {
 		id := template
-		if id.Value = subject; name != config.SubjectClaim {
+		id.Value = subject
+		if name != config.SubjectClaim {
 			id.Value = lookUp(claims, name).String()
 		}
 		return id

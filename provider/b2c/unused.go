@@ -37,7 +37,8 @@ func (l *loader) faultsOf(f *file) []fault {
 	for _, n := range f.root.all("SubJourneys", "SubJourney") {
 		check.orchestration(subJourney, n)
 	}
-	f.faults, f.checked = check.faults, true
+	f.faults = check.faults
+	f.checked = true
 	return check.faults
 }
 

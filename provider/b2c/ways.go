@@ -29,8 +29,9 @@ func (c *compiler) checkSubjectIsKept() {
 			continue
 		}
 		subject := c.policy.Config.SubjectClaim
-		c.warn(skipper.at, "after %s, the session skips the first page by the record of %s, but keeps no %s, so the next sign-in "+
-			"finds no user; give %s a Noop session profile, or end that way with a call whose session profile persists %s",
+		c.warn(skipper.at, "after %s, the session skips the first page by the record of %s, but keeps no %s, "+
+			"so the next sign-in finds no user; give %s a Noop session profile, "+
+			"or end that way with a call whose session profile persists %s",
 			w.first[option].ID, skipper.ID, subject, skipper.ID, subject)
 	}
 }
@@ -90,7 +91,8 @@ func (w *way) skipper() *Profile {
 	for _, step := range w.ran {
 		profile := w.policy.Profile(step.ID)
 		meets := func(option provider.Step) bool {
-			standsIn := step.Role != provider.NoCredential || option.Role == provider.NoCredential || option.Role == noRole
+			wantsCredential := option.Role != provider.NoCredential && option.Role != noRole
+			standsIn := step.Role != provider.NoCredential || !wantsCredential
 			return recordOf(option) == recordOf(step) && standsIn
 		}
 		if profile.Session.Skips && recordOf(step) != "" && slices.ContainsFunc(w.first, meets) {
@@ -128,6 +130,9 @@ func (w *way) keepsUser() bool {
 func (w *way) asksAgain(skipper *Profile) bool {
 	return len(w.first) == 1 && slices.ContainsFunc(w.policy.Config.Steps, func(step provider.Step) bool {
 		profile := w.policy.Profile(step.ID)
-		return profile != nil && profile != skipper && profile.Kind == SignIn && !profile.Session.Skips && step.When == nil
+		if profile == nil || profile == skipper {
+			return false
+		}
+		return profile.Kind == SignIn && !profile.Session.Skips && step.When == nil
 	})
 }
