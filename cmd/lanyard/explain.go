@@ -36,10 +36,12 @@ func explain(args []string) reply {
 	settings := map[string]string{}
 	flags := flag.NewFlagSet("explain", flag.ContinueOnError)
 	asJSON := flags.Bool("json", false, "")
-	appSettings, env := flags.String("appsettings", "", ""), flags.String("env", "", "")
+	appSettings := flags.String("appsettings", "", "")
+	env := flags.String("env", "", "")
 	flags.Func("set", "", func(arg string) error {
 		name, value, ok := strings.Cut(arg, "=")
-		if name = strings.ToLower(strings.TrimSpace(name)); !ok || name == "" {
+		name = strings.ToLower(strings.TrimSpace(name))
+		if !ok || name == "" {
 			return errors.New("want NAME=VALUE")
 		}
 		settings[name] = value
@@ -129,7 +131,8 @@ func commonRoot(paths []string) (root string, inside []string, err error) {
 	if slices.ContainsFunc(paths, func(path string) bool { return !filepath.IsLocal(path) }) {
 		paths = slices.Clone(paths)
 		for i := range paths {
-			if paths[i], err = absolute(paths[i]); err != nil {
+			paths[i], err = absolute(paths[i])
+			if err != nil {
 				return "", nil, err
 			}
 		}
@@ -146,7 +149,8 @@ func commonRoot(paths []string) (root string, inside []string, err error) {
 		case root == filepath.Dir(root):
 			return "", nil, fmt.Errorf("%s and %s have no folder in common", paths[0], paths[len(inside)])
 		default:
-			root, inside = filepath.Dir(root), nil
+			root = filepath.Dir(root)
+			inside = nil
 		}
 	}
 	return root, inside, nil

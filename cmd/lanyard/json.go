@@ -49,9 +49,8 @@ type (
 	}
 )
 
-// jsonReport prints the lists "policies", "warnings" and "errors".
-// It encodes one item at a time, as the whole can
-// be larger than the set itself.
+// jsonReport prints the lists "policies", "warnings" and "errors". It encodes one item at a
+// time, as the whole can be larger than the set itself.
 func jsonReport(out, _ *bufio.Writer, set *b2c.Set) {
 	_, _ = out.WriteString("{\n") // Flush reports the error.
 	writeList(out, "policies", set.Policies, policyJSON, ",")
@@ -60,22 +59,28 @@ func jsonReport(out, _ *bufio.Writer, set *b2c.Set) {
 	_, _ = out.WriteString("}\n")
 }
 
-func writeList[From any, To string | jsonPolicy](out *bufio.Writer, name string, list []From, convert func(From) To, after string) {
+func writeList[From any, To string | jsonPolicy](
+	out *bufio.Writer, name string, list []From, convert func(From) To, after string,
+) {
 	const indent = "    "
 	var item bytes.Buffer
 	encoder := json.NewEncoder(&item)
 	encoder.SetIndent(indent, "  ")
 	encoder.SetEscapeHTML(false)
 	_, _ = out.WriteString(`  "` + name + `": [`)
-	separator, end := "", ""
-	for _, from := range list {
+	for i, from := range list {
+		if i > 0 {
+			_, _ = out.WriteString(",")
+		}
 		item.Reset()
 		_ = encoder.Encode(convert(from)) // Strings, numbers and booleans always encode.
-		_, _ = out.WriteString(separator + "\n" + indent)
+		_, _ = out.WriteString("\n" + indent)
 		writeEscaped(out, bytes.TrimSpace(item.Bytes()))
-		separator, end = ",", "\n  "
 	}
-	_, _ = out.WriteString(end + "]" + after + "\n")
+	if len(list) > 0 {
+		_, _ = out.WriteString("\n  ")
+	}
+	_, _ = out.WriteString("]" + after + "\n")
 }
 
 func policyJSON(p *b2c.Policy) jsonPolicy {

@@ -57,7 +57,8 @@ func textReport(out, errs *bufio.Writer, set *b2c.Set) {
 	for _, p := range set.Policies {
 		for _, problem := range p.Warnings {
 			problem.Policy = ""
-			if affected[problem] = append(affected[problem], p.ID); len(affected[problem]) == 1 {
+			affected[problem] = append(affected[problem], p.ID)
+			if len(affected[problem]) == 1 {
 				warnings = append(warnings, problem)
 			}
 		}
@@ -82,7 +83,8 @@ func textReport(out, errs *bufio.Writer, set *b2c.Set) {
 	total := len(warnings)
 	for _, problem := range set.Warnings {
 		if affected[problem] == nil {
-			printed, total = true, total+1
+			printed = true
+			total++
 			text.line("warning: " + problem.Error())
 		}
 	}
@@ -123,7 +125,8 @@ func (p page) sessionProfiles(policy *b2c.Policy) {
 func (p page) ownWarnings(policy *b2c.Policy, affected map[b2c.Problem][]string) {
 	printed := false
 	for _, problem := range policy.Warnings {
-		if problem.Policy = ""; len(affected[problem]) == 1 {
+		problem.Policy = ""
+		if len(affected[problem]) == 1 {
 			printed = true
 			p.line("  warning: " + problem.Error())
 		}
@@ -151,19 +154,21 @@ func settingRows(p *b2c.Policy) []row {
 	if settings.Expiry == session.Absolute {
 		since = "the sign-in"
 	}
-	keepAlive, hint := "off", "ID token hint optional"
+	expiry := fmt.Sprintf("%v: %s after %s", settings.Expiry, duration(settings.Lifetime), since)
+	keepAlive := "off"
 	if settings.KMSI.Offered() {
 		keepAlive = count(settings.KMSI.Days, "day", "days")
 	} else if settings.KMSI.KeepExisting {
 		keepAlive = "not offered, but kept"
 	}
+	hint := "ID token hint optional"
 	if settings.RequireIDTokenHint {
 		hint = "ID token hint required"
 	}
 	return []row{
 		{cells: []string{"Journey", p.Journey}},
 		{cells: []string{"Scope", fmt.Sprintf("%v: %s", settings.Scope, sharing[settings.Scope])}},
-		{cells: []string{"Expiry", fmt.Sprintf("%v: %s after %s", settings.Expiry, duration(settings.Lifetime), since)}},
+		{cells: []string{"Expiry", expiry}},
 		{cells: []string{"Keep me signed in", keepAlive}},
 		{cells: []string{"Sign-out", hint}},
 		{cells: []string{"Subject claim", p.Config.SubjectClaim}},
@@ -188,8 +193,9 @@ func stepRows(p *b2c.Policy) []row {
 		if profile.Uses[0].Choice {
 			step += " (choice)"
 		}
+		persists := cmp.Or(strings.Join(s.Kept, ", "), "-")
 		rows = append(rows, row{
-			cells: []string{step, profile.ID, string(profile.Kind), provider, withSession, cmp.Or(strings.Join(s.Kept, ", "), "-")},
+			cells: []string{step, profile.ID, string(profile.Kind), provider, withSession, persists},
 			notes: notes(profile),
 		})
 	}
