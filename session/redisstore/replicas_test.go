@@ -52,7 +52,9 @@ func TestNoEndingIsAcknowledgedThatAFailoverUndoes(t *testing.T) {
 		require.ErrorContains(t, bob.End(w, r), "0 of the 1 replicas")
 		require.ErrorIs(t, bob.End(w, r), session.ErrStore, "the repeat finds the session ended")
 	})
-	require.ErrorIs(t, bob.Revoke(ctx, "bob", id), session.ErrStore, "the repeat finds no session")
+	require.ErrorIs(t, bob.Revoke(ctx, "bob", id), session.ErrStore, "the repeat finds the session ended")
+	require.NoError(t, promoted.signIn("eve", func() {}))
+	require.ErrorIs(t, bob.Revoke(ctx, "eve", promoted.load().ID()), session.ErrStore, "only the new primary has it")
 }
 
 func TestAServerThatHasBecomeAReplicaIsNoticed(t *testing.T) {

@@ -95,8 +95,10 @@ func (s *Store) get(ctx context.Context, key string) (session.Record, error) {
 		read = b.getChecked
 	}
 	v, err := read(ctx, key)
-	if err == nil && s.server.replicas > 0 && hasEnded(key, v.indexNames()) {
-		err = s.server.awaitReplicas(ctx)
+	answered := err == nil || errors.Is(err, session.ErrNotFound)
+	if answered && s.server.replicas > 0 && hasEnded(key, v.indexNames()) {
+		// An old primary also lacks the sessions that the new one has made.
+		err = cmp.Or(s.server.awaitReplicas(ctx), err)
 	}
 	if err != nil {
 		return session.Record{}, err

@@ -63,18 +63,18 @@ func rowsAffected(result sql.Result, err error) (int64, error) {
 // An answer is the result of a read.
 type answer struct {
 	records []session.Record
-	// readOnly says that the server takes no writes. Only an answer with records can tell.
+	// readOnly says that the server takes no writes.
 	readOnly bool
 }
 
-// query runs a statement that returns records.
-func (s *Store) query(ctx context.Context, st *statement, args ...any) ([]session.Record, error) {
+// query runs a statement that returns records. After a switchover it asks the new primary.
+func (s *Store) query(ctx context.Context, st *statement, args ...any) (answer, error) {
 	got, err := s.read(ctx, st, args)
 	if got.readOnly && s.redials.take(time.Now()) {
 		s.dropConnections(ctx)
-		got, err = s.read(ctx, st, args)
+		return s.read(ctx, st, args)
 	}
-	return got.records, err
+	return got, err
 }
 
 func (s *Store) read(ctx context.Context, st *statement, args []any) (got answer, err error) {
@@ -105,10 +105,14 @@ func scanAnswer(rows *sql.Rows, err error) (answer, error) {
 	var got answer
 	for rows.Next() {
 		var rec session.Record
-		if err := rows.Scan(&rec.Key, &rec.Version, &rec.Data, &got.readOnly); err != nil {
+		if err := rows.Scan(&rec.Key, &rec.Version, &rec.Data); err != nil {
 			return answer{}, err
 		}
-		got.records = append(got.records, rec)
+		if rec.Key == "" {
+			got.readOnly = true
+		} else {
+			got.records = append(got.records, rec)
+		}
 	}
 	return got, rows.Err()
 }

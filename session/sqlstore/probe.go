@@ -170,9 +170,9 @@ func (t *trial) expectFound(ctx context.Context, index string, want ...session.R
 	switch {
 	case err != nil:
 		t.fail("find", err)
-	case !slices.EqualFunc(found, want, sameKey):
+	case !slices.EqualFunc(found.records, want, sameKey):
 		t.fail("find", errUnindexed)
-	case !slices.EqualFunc(found, want, sameContent):
+	case !slices.EqualFunc(found.records, want, sameContent):
 		t.fail("find", errors.New("it is not as it was written"))
 	}
 }

@@ -13,7 +13,7 @@ import (
 // the arguments to another client's statement. With different numbers that is an
 // error, so a read never runs as a delete, nor a swap as a create.
 //
-// A read returns key, version, data, and whether the server is read-only.
+// A read returns key, version and data. A read-only server adds a row with an empty key.
 type statements struct {
 	get    *statement // key
 	find   *statement // index, limit
@@ -24,7 +24,6 @@ type statements struct {
 
 	deleteIfExpired *statement // key; only MySQL has it, and prepares it
 	hasSchema       string
-	isReadOnly      string // SQLite has no switchover.
 }
 
 type statement struct {
@@ -63,11 +62,11 @@ const (
 func sqliteStatements() *statements {
 	const now = sqliteNow
 	return &statements{
-		get: &statement{text: `SELECT key, version, data, false FROM lanyard_records
+		get: &statement{text: `SELECT key, version, data FROM lanyard_records
 			WHERE key = ? AND expires > ` + now},
 		// CROSS JOIN fixes the order of the loops. With a bare parameter as its limit,
 		// SQLite would compile the statement again for each call.
-		find: &statement{text: `SELECT r.key, r.version, r.data, false FROM lanyard_indexes i
+		find: &statement{text: `SELECT r.key, r.version, r.data FROM lanyard_indexes i
 			CROSS JOIN lanyard_records r ON r.key = i.key
 			WHERE i.name = ? AND r.expires > ` + now + ` ORDER BY i.rank LIMIT ? + 0`},
 		delete: &statement{text: `DELETE FROM lanyard_records WHERE key = ? AND ? = 'lanyard' AND ? = 'delete'`},
@@ -90,15 +89,15 @@ const replaceIfExpired = `
 func postgresStatements() *statements {
 	const (
 		expiry   = `now() + $2::bigint * interval '1 millisecond'`
-		readOnly = `current_setting('transaction_read_only') = 'on'`
+		readOnly = ` UNION ALL SELECT '', 0, NULL WHERE current_setting('transaction_read_only') = 'on'`
 	)
 	return &statements{
-		get: &statement{text: `SELECT key, version, data, ` + readOnly + ` FROM lanyard_records
-			WHERE key = $1 AND expires > now()`},
+		get: &statement{text: `SELECT key, version, data FROM lanyard_records
+			WHERE key = $1 AND expires > now()` + readOnly},
 		// LIMIT 1 keeps the join a look-up by key, however stale the statistics are.
-		find: &statement{text: `SELECT r.key, r.version, r.data, ` + readOnly + ` FROM lanyard_indexes i
+		find: &statement{text: `(SELECT r.key, r.version, r.data FROM lanyard_indexes i
 			CROSS JOIN LATERAL (SELECT * FROM lanyard_records WHERE key = i.key LIMIT 1) r
-			WHERE i.name = $1 AND r.expires > now() ORDER BY i.rank LIMIT $2`},
+			WHERE i.name = $1 AND r.expires > now() ORDER BY i.rank LIMIT $2)` + readOnly},
 		delete: &statement{text: `DELETE FROM lanyard_records WHERE key = $1 AND $2 = 'lanyard' AND $3 = 'delete'`},
 		create: &statement{text: `INSERT INTO lanyard_records AS r (version, expires, rank, indexes, data, key)
 			VALUES ($1, ` + expiry + `, $3, $4, $5, $6)` + replaceIfExpired + `now()`},
@@ -106,8 +105,7 @@ func postgresStatements() *statements {
 			WHERE key = $6 AND version = $7 AND expires > now()`},
 		sweep: &statement{text: `DELETE FROM lanyard_records WHERE key IN (
 			SELECT key FROM lanyard_records WHERE expires <= now() ORDER BY expires LIMIT ` + sweepBatch + ` FOR UPDATE SKIP LOCKED)`},
-		isReadOnly: `SELECT ` + readOnly,
-		hasSchema:  `SELECT EXISTS (SELECT FROM pg_class WHERE relname = 'lanyard_schema' AND pg_table_is_visible(oid))`,
+		hasSchema: `SELECT EXISTS (SELECT FROM pg_class WHERE relname = 'lanyard_schema' AND pg_table_is_visible(oid))`,
 	}
 }
 
@@ -117,20 +115,20 @@ func mysqlStatements() *statements {
 		now     = mysqlNow
 		columns = "version = ?, expires = " + now + " + INTERVAL ? * 1000 MICROSECOND, `rank` = ?, indexes = ?, data = ?"
 		// Servers give read_only as a number or as a word.
-		readOnly = `CONCAT(@@read_only) NOT IN ('0', 'OFF') OR @@innodb_read_only`
+		readOnly = ` UNION ALL SELECT '', 0, NULL FROM DUAL
+			WHERE CONCAT(@@read_only) NOT IN ('0', 'OFF') OR @@innodb_read_only`
 	)
 	return &statements{
-		get: &statement{text: `SELECT r.key, r.version, r.data, ` + readOnly + ` FROM lanyard_records r
-			WHERE r.key = ? AND r.expires > ` + now},
-		find: &statement{text: `SELECT r.key, r.version, r.data, ` + readOnly + ` FROM lanyard_indexes i
+		get: &statement{text: `SELECT r.key, r.version, r.data FROM lanyard_records r
+			WHERE r.key = ? AND r.expires > ` + now + readOnly},
+		find: &statement{text: `(SELECT r.key, r.version, r.data FROM lanyard_indexes i
 			STRAIGHT_JOIN lanyard_records r FORCE INDEX (PRIMARY) ON r.key = i.key
-			WHERE i.name = ? AND r.expires > ` + now + ` ORDER BY i.rank LIMIT ?`},
+			WHERE i.name = ? AND r.expires > ` + now + ` ORDER BY i.rank LIMIT ?)` + readOnly},
 		delete:          &statement{text: "DELETE FROM lanyard_records WHERE `key` = ? AND ? = 'lanyard' AND ? = 'delete'"},
 		create:          &statement{text: "INSERT INTO lanyard_records SET " + columns + ", `key` = ?"},
 		swap:            &statement{text: "UPDATE lanyard_records SET " + columns + " WHERE `key` = ? AND version = ? AND expires > " + now},
 		sweep:           &statement{text: `DELETE FROM lanyard_records WHERE expires <= ` + now + ` ORDER BY expires LIMIT ` + sweepBatch},
 		deleteIfExpired: &statement{text: "DELETE FROM lanyard_records WHERE `key` = ? AND expires <= " + now},
-		isReadOnly:      `SELECT ` + readOnly,
 		hasSchema: `SELECT EXISTS (SELECT 1 FROM information_schema.tables
 			WHERE table_schema = DATABASE() AND table_name = 'lanyard_schema')`,
 	}

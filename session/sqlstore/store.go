@@ -17,7 +17,6 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/lanyard/lanyard/internal/keeper"
 	"github.com/lanyard/lanyard/internal/storerule"
 	"github.com/lanyard/lanyard/session"
 )
@@ -92,18 +91,16 @@ func New(ctx context.Context, db *sql.DB, cfg Config) (*Store, error) {
 
 // Get implements [session.Store].
 func (s *Store) Get(ctx context.Context, key string) (session.Record, error) {
-	query := s.query
-	if keeper.IsSession(key) {
-		query = s.queryPrimary
-	}
-	found, err := query(ctx, s.sql.get, key)
+	got, err := s.query(ctx, s.sql.get, key)
 	switch {
 	case err != nil:
 		return session.Record{}, fmt.Errorf("sqlstore: get: %w", err)
-	case len(found) == 0:
+	case got.mayLackRevocation(key):
+		return session.Record{}, fmt.Errorf("sqlstore: get: %w", session.ErrReadOnly)
+	case len(got.records) == 0:
 		return session.Record{}, session.ErrNotFound
 	}
-	return found[0], nil
+	return got.records[0], nil
 }
 
 // Create implements [session.Store].
@@ -205,9 +202,12 @@ func (s *Store) Find(ctx context.Context, index string, limit int) ([]session.Re
 	if limit <= 0 {
 		limit = math.MaxInt
 	}
-	found, err := s.queryPrimary(ctx, s.sql.find, index, limit)
+	got, err := s.query(ctx, s.sql.find, index, limit)
+	if err == nil && got.mayLackSessions(index) {
+		err = session.ErrReadOnly
+	}
 	if err != nil {
 		return nil, fmt.Errorf("sqlstore: find: %w", err)
 	}
-	return found, nil
+	return got.records, nil
 }

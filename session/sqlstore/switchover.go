@@ -4,9 +4,8 @@ import (
 	"context"
 	"database/sql"
 	"database/sql/driver"
-	"time"
 
-	"github.com/lanyard/lanyard/session"
+	"github.com/lanyard/lanyard/internal/keeper"
 )
 
 // redialsPerSecond limits how often reads drop the connections. A server may be
@@ -32,23 +31,15 @@ func (s *Store) dropConnections(ctx context.Context) {
 	}
 }
 
-// queryPrimary is query for a caller who takes an empty answer to mean that nothing is left to
-// end. An old primary lacks the sessions that the new one has made, so it is not believed.
-func (s *Store) queryPrimary(ctx context.Context, st *statement, args ...any) ([]session.Record, error) {
-	for redialled := false; ; redialled = true {
-		found, err := s.query(ctx, st, args...)
-		if err != nil || len(found) > 0 || s.sql.isReadOnly == "" {
-			return found, err
-		}
-		var readOnly bool
-		if err := s.db.QueryRowContext(ctx, s.sql.isReadOnly).Scan(&readOnly); err != nil || !readOnly {
-			return nil, err
-		}
-		if redialled || !s.redials.take(time.Now()) {
-			return nil, session.ErrReadOnly
-		}
-		s.dropConnections(ctx)
-	}
+// mayLackRevocation reports whether an answer about key says too little to go by. An old primary
+// lacks the sessions and the lines that the new one has made.
+func (a answer) mayLackRevocation(key string) bool {
+	return a.readOnly && len(a.records) == 0 && (keeper.IsSession(key) || keeper.IsLine(key))
+}
+
+// mayLackSessions is the same for an index. One through which sessions are ended must be whole.
+func (a answer) mayLackSessions(index string) bool {
+	return a.readOnly && (len(a.records) == 0 || keeper.IsRevocationIndex(index))
 }
 
 // discard closes conn instead of returning it to the pool.
