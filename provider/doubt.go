@@ -39,7 +39,9 @@ func (p *plan) afterStep(at *stageState) {
 	if step.named != "" {
 		wasUnknown := !isNamed && (p.base == nil || p.inDoubt() || p.foundUser(step.node))
 		at.foundUser = wasUnknown || step.identifies()
-		p.settle(nil)
+		if at.foundUser || p.inDoubt() {
+			p.settle(nil)
+		}
 		return
 	}
 	d.lookedUp = d.lookedUp || (p.inDoubt() && p.listsSubject(step.node))
@@ -48,7 +50,8 @@ func (p *plan) afterStep(at *stageState) {
 	}
 	switch {
 	case step.isPlainCall():
-		d.afterCall = true
+		skippedCredential := func(at stageState) bool { return at.reused && at.step.mayAskForCredential() }
+		d.afterCall = d.afterCall || !slices.ContainsFunc(p.passed, skippedCredential)
 		if !isNamed && p.finderAfter(step) != nil {
 			d.unchecked = step.node
 		}
@@ -76,8 +79,8 @@ func (p *plan) beginDoubt(cause passedStep) {
 // and still has no user.
 func (p *plan) beforeStage(stage *node) bool {
 	if p.inDoubt() && stage.place > p.doubt.finder.place {
-		p.afterFinder()
-		if p.inDoubt() {
+		p.afterFinder(stage.place)
+		if p.inDoubt() && stage.place > p.doubt.finder.place {
 			return false
 		}
 	}
@@ -88,9 +91,20 @@ func (p *plan) beforeStage(stage *node) bool {
 }
 
 // afterFinder ends a doubt whose look-up lies on a branch that this user never takes.
-func (p *plan) afterFinder() {
-	if p.inDoubt() && !p.doubt.lookedUp && !p.foundUser(p.doubt.finder) {
-		p.giveUp()
+func (p *plan) afterFinder(from int) {
+	if !p.inDoubt() || p.doubt.lookedUp || p.foundUser(p.doubt.finder) {
+		return
+	}
+	for _, n := range p.flow.nodes[from:] {
+		switch {
+		case !n.plain():
+		case p.foundUser(n):
+			p.giveUp()
+			return
+		case p.listsSubject(n):
+			p.doubt.finder = n
+			return
+		}
 	}
 }
 

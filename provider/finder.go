@@ -1,9 +1,11 @@
 package provider
 
 import (
+	"maps"
 	"slices"
 
 	"github.com/lanyard/lanyard/internal/record"
+	"github.com/lanyard/lanyard/session/claim"
 )
 
 // This file tells from a session's proofs which step of a flow finds the user.
@@ -41,8 +43,15 @@ func (p *plan) isNamedBefore(stage *node) bool {
 
 // isDueWithoutSession is false for a step that was passed over whatever the session holds.
 func (p *plan) isDueWithoutSession(step *node) bool {
-	return !slices.ContainsFunc(p.notNeeded, func(n *node) bool {
-		return n.When != nil && n.contains(step) && !n.When(p.own)
+	bag := claim.Set{}
+	for _, proof := range p.proofs {
+		if proof.reused {
+			maps.Copy(bag, proof.Claims)
+		}
+	}
+	maps.Copy(bag, p.own)
+	return !slices.ContainsFunc(p.flow.nodes[:step.place+1], func(n *node) bool {
+		return n.When != nil && n.contains(step) && !n.When(bag)
 	})
 }
 

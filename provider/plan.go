@@ -87,9 +87,6 @@ func (f *Flow) plan(s situation) *plan {
 	}
 	p.fillBag()
 	p.walk(f.steps)
-	if p.next == nil {
-		p.afterFinder()
-	}
 	return p
 }
 
