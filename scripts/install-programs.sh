@@ -61,10 +61,10 @@ if [ -n "$missing" ]; then
 	fi
 fi
 
-cd examples/interop 2>/dev/null || exit 0
+cd examples/suites/interop 2>/dev/null || exit 0
 installed=node_modules/.installed-lock.json
 if [ -f package-lock.json ] && command -v npm >/dev/null && ! cmp -s package-lock.json "$installed"; then
-	echo "== installing the npm packages of examples/interop"
+	echo "== installing the npm packages of examples/suites/interop"
 	npm ci --ignore-scripts --no-audit --no-fund
 	cp package-lock.json "$installed"
 fi

@@ -19,7 +19,7 @@ import (
 )
 
 // A testProvider signs everybody in as one user, and can be made to misbehave.
-// Real providers meet the app in ../interop.
+// Real providers meet the app in ../suites/interop.
 type testProvider struct {
 	*httptest.Server
 	t         *testing.T

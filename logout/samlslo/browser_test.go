@@ -17,7 +17,7 @@ import (
 )
 
 // A browser follows redirects, self-posting forms and iframes. It sends no
-// cookies in an iframe or with a cross-site POST. The tests in examples/interop
+// cookies in an iframe or with a cross-site POST. The tests in examples/suites/interop
 // repeat the main journeys in Chromium.
 type browser struct {
 	w        *world

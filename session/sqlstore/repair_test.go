@@ -103,7 +103,7 @@ func testTriggersGoWhileRunning(t *testing.T, d database) {
 	assert.NoError(t, store.Create(ctx, record("next", "user")))
 }
 
-// In MySQL a whole server turns read-only, which examples/drivers tests.
+// In MySQL a whole server turns read-only, which examples/suites/drivers tests.
 func testReadOnlyStart(t *testing.T, d database) {
 	writer, db := d.store(t)
 	require.NoError(t, writer.Create(t.Context(), record("kept", "user")))

@@ -56,15 +56,15 @@ func Chromium(t testing.TB) string {
 		"/Applications/Google Chrome.app/Contents/MacOS/Google Chrome")
 }
 
-// Node returns the path of Node.js and of examples/interop, once it has seen
+// Node returns the path of Node.js and of examples/suites/interop, once it has seen
 // the given npm packages installed there.
 func Node(t testing.TB, packages ...string) (node, dir string) {
 	t.Helper()
 	node = Program(t, "the packages nodejs and npm", "node")
-	dir = filepath.Join(Root(t), "examples", "interop")
+	dir = filepath.Join(Root(t), "examples", "suites", "interop")
 	for _, name := range packages {
 		if _, err := os.Stat(filepath.Join(dir, "node_modules", name, "package.json")); err != nil {
-			Missing(t, "the npm package "+name, "it with `npm ci` in examples/interop")
+			Missing(t, "the npm package "+name, "it with `npm ci` in examples/suites/interop")
 		}
 	}
 	return node, dir
