@@ -31,7 +31,7 @@ func TestChromiumLoadsTheIframesOfAReplacedUserBeforeTheAnswer(t *testing.T) {
 	site := httptest.NewUnstartedServer(nil)
 	issuer := "http://" + strings.Replace(site.Listener.Addr().String(), "127.0.0.1", "localhost", 1)
 	sessions := must(session.NewManager(session.Config{Keys: must(cookie.ParseKeys(cookie.GenerateKey()))}))
-	site.Config.Handler = newServer(issuer, signingKey(), sessions, demoUsers(), map[string]app{"shop": registered})
+	site.Config.Handler = must(newServer(issuer, signingKey(), sessions, demoUsers(), map[string]app{"shop": registered}))
 	site.Start()
 	t.Cleanup(site.Close)
 

@@ -31,6 +31,13 @@ import (
 
 var signingKey = sync.OnceValue(func() *rsa.PrivateKey { return must(rsa.GenerateKey(rand.Reader, 2048)) })
 
+func must[T any](v T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return v
+}
+
 // A world is the server with two apps, on loopback.
 type world struct {
 	t          *testing.T
@@ -63,9 +70,9 @@ func newWorld(t *testing.T) *world {
 	w.shop, w.wiki = newRelyingParty(w, "shop"), newRelyingParty(w, "wiki")
 	site := httptest.NewUnstartedServer(nil)
 	w.issuer = "https://" + site.Listener.Addr().String()
-	s := newServer(w.issuer, signingKey(), sessions, demoUsers(), map[string]app{
+	s := must(newServer(w.issuer, signingKey(), sessions, demoUsers(), map[string]app{
 		"shop": newApp("shop", w.shop.origin), "wiki": newApp("wiki", w.wiki.origin),
-	})
+	}))
 	w.server = s
 	site.Config.Handler = s
 	site.StartTLS()

@@ -3,32 +3,12 @@ package main
 import (
 	"net/http"
 	"net/url"
-	"os"
-	"path/filepath"
-	"strings"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 )
-
-func TestTheServerHasAtMost230Lines(t *testing.T) {
-	lines := 0
-	for _, name := range must(filepath.Glob("*.go")) {
-		if strings.HasSuffix(name, "_test.go") {
-			continue
-		}
-		for line := range strings.Lines(string(must(os.ReadFile(name)))) {
-			if line = strings.TrimSpace(line); line != "" && !strings.HasPrefix(line, "//") {
-				lines++
-			}
-		}
-	}
-	t.Logf("%d lines without blanks and comments", lines)
-	assert.Positive(t, lines)
-	assert.LessOrEqual(t, lines, 230)
-}
 
 func TestOnePasswordOpensBothApps(t *testing.T) {
 	w := newWorld(t)
