@@ -38,20 +38,36 @@ func New(mux *http.ServeMux, issuer string, key *rsa.PrivateKey, apps map[string
 	}
 	store := storage.NewMemoryStore()
 	for id, origin := range apps {
-		store.Clients[id] = &fosite.DefaultClient{ID: id, Secret: secret, RedirectURIs: []string{origin + "/callback"}, Scopes: []string{"openid"}}
+		store.Clients[id] = &fosite.DefaultClient{
+			ID:           id,
+			Secret:       secret,
+			RedirectURIs: []string{origin + "/callback"},
+			Scopes:       []string{"openid"},
+		}
 	}
-	s := &Server{oauth: compose.ComposeAllEnabled(&fosite.Config{
-		IDTokenIssuer: issuer, GlobalSecret: []byte(rand.Text() + rand.Text()), ScopeStrategy: fosite.ExactScopeStrategy,
-		AudienceMatchingStrategy: fosite.DefaultAudienceMatchingStrategy, ClientSecretsHasher: &fosite.BCrypt{Config: &fosite.Config{}},
-	}, store, key)}
+	config := &fosite.Config{
+		IDTokenIssuer:            issuer,
+		GlobalSecret:             []byte(rand.Text() + rand.Text()),
+		ScopeStrategy:            fosite.ExactScopeStrategy,
+		AudienceMatchingStrategy: fosite.DefaultAudienceMatchingStrategy,
+		ClientSecretsHasher:      &fosite.BCrypt{Config: &fosite.Config{}},
+	}
+	s := &Server{oauth: compose.ComposeAllEnabled(config, store, key)}
 	s.discovery = map[string]any{
-		"issuer": issuer, "authorization_endpoint": issuer + "/authorize", "token_endpoint": issuer + "/token", "jwks_uri": issuer + "/keys",
-		"response_types_supported": []string{"code"}, "grant_types_supported": []string{"authorization_code"},
-		"subject_types_supported": []string{"public"}, "id_token_signing_alg_values_supported": []string{"RS256"},
-		"request_uri_parameter_supported": false,
+		"issuer":                 issuer,
+		"authorization_endpoint": issuer + "/authorize",
+		"token_endpoint":         issuer + "/token",
+		"jwks_uri":               issuer + "/keys",
+
+		"response_types_supported":              []string{"code"},
+		"grant_types_supported":                 []string{"authorization_code"},
+		"subject_types_supported":               []string{"public"},
+		"id_token_signing_alg_values_supported": []string{"RS256"},
+		"request_uri_parameter_supported":       false,
 	}
+	publicKey := jose.JSONWebKey{Key: key.Public(), KeyID: KeyID, Use: "sig"}
 	mux.Handle("GET /.well-known/openid-configuration", serveJSON(s.discovery))
-	mux.Handle("GET /keys", serveJSON(jose.JSONWebKeySet{Keys: []jose.JSONWebKey{{Key: key.Public(), KeyID: KeyID, Use: "sig"}}}))
+	mux.Handle("GET /keys", serveJSON(jose.JSONWebKeySet{Keys: []jose.JSONWebKey{publicKey}}))
 	mux.HandleFunc("POST /token", s.token)
 	return s, nil
 }
@@ -59,42 +75,52 @@ func New(mux *http.ServeMux, issuer string, key *rsa.PrivateKey, apps map[string
 // Check returns the parameters of a valid request. It answers any other itself.
 func (s *Server) Check(w http.ResponseWriter, r *http.Request) (url.Values, bool) {
 	request, err := s.oauth.NewAuthorizeRequest(r.Context(), r)
-	if err == nil && strings.Contains(request.GetRequestForm().Get("prompt"), "consent") {
-		err = fosite.ErrConsentRequired // this server has no page to ask on
-	}
 	if err != nil {
 		s.oauth.WriteAuthorizeError(r.Context(), w, request, err)
 		return nil, false
 	}
-	return request.GetRequestForm(), true
+	params := request.GetRequestForm()
+	if strings.Contains(params.Get("prompt"), "consent") {
+		s.oauth.WriteAuthorizeError(r.Context(), w, request, fosite.ErrConsentRequired)
+		return nil, false
+	}
+	return params, true
 }
 
 // Answer sends the app a code or an error, once the sign-in is over.
 func (s *Server) Answer(w http.ResponseWriter, r *http.Request, a authorize.Answer) error {
 	// r is the user's last form. The app's request comes back in a.Request.State.
-	request, err := s.oauth.NewAuthorizeRequest(r.Context(), &http.Request{URL: &url.URL{RawQuery: a.Request.State}})
+	original := &http.Request{URL: &url.URL{RawQuery: a.Request.State}}
+	request, err := s.oauth.NewAuthorizeRequest(r.Context(), original)
 	if err != nil {
 		return err
 	}
 	if a.Err != nil {
-		s.oauth.WriteAuthorizeError(r.Context(), w, request, &fosite.RFC6749Error{ErrorField: a.Err.Code, DescriptionField: a.Err.Description})
+		refusal := &fosite.RFC6749Error{ErrorField: a.Err.Code, DescriptionField: a.Err.Description}
+		s.oauth.WriteAuthorizeError(r.Context(), w, request, refusal)
 		return nil
 	}
 	for _, scope := range request.GetRequestedScopes() {
 		request.GrantScope(scope)
 	}
 	response, err := s.oauth.NewAuthorizeResponse(r.Context(), request, &openid.DefaultSession{
-		Subject: a.Subject, Headers: &jwt.Headers{Extra: map[string]any{"kid": KeyID}},
+		Subject: a.Subject,
+		Headers: &jwt.Headers{Extra: map[string]any{"kid": KeyID}},
 		Claims: &jwt.IDTokenClaims{
-			Subject: a.Subject, Extra: map[string]any{"sid": a.SID}, AuthTime: a.AuthTime, RequestedAt: a.Began,
-			AuthenticationContextClassReference: a.ACR, AuthenticationMethodsReferences: a.AMR,
+			Subject:     a.Subject,
+			AuthTime:    a.AuthTime,
+			RequestedAt: a.Began,
+			Extra:       map[string]any{"sid": a.SID},
+
+			AuthenticationContextClassReference: a.ACR,
+			AuthenticationMethodsReferences:     a.AMR,
 		},
 	})
 	if err != nil {
 		s.oauth.WriteAuthorizeError(r.Context(), w, request, err)
-	} else {
-		s.oauth.WriteAuthorizeResponse(r.Context(), w, request, response)
+		return nil
 	}
+	s.oauth.WriteAuthorizeResponse(r.Context(), w, request, response)
 	return nil
 }
 
@@ -111,11 +137,14 @@ func (s *Server) token(w http.ResponseWriter, r *http.Request) {
 	request, err := s.oauth.NewAccessRequest(r.Context(), r, openid.NewDefaultSession())
 	if err != nil {
 		s.oauth.WriteAccessError(r.Context(), w, request, err)
-	} else if response, err := s.oauth.NewAccessResponse(r.Context(), request); err != nil {
-		s.oauth.WriteAccessError(r.Context(), w, request, err)
-	} else {
-		s.oauth.WriteAccessResponse(r.Context(), w, request, response)
+		return
 	}
+	response, err := s.oauth.NewAccessResponse(r.Context(), request)
+	if err != nil {
+		s.oauth.WriteAccessError(r.Context(), w, request, err)
+		return
+	}
+	s.oauth.WriteAccessResponse(r.Context(), w, request, response)
 }
 
 func serveJSON(document any) http.HandlerFunc {
