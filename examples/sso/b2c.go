@@ -17,9 +17,11 @@ import (
 // loadPolicies reads Azure AD B2C policy files. Policies that do not load are
 // reported, and the others are served.
 func loadPolicies(dir string) (policySet, error) {
-	if info, err := os.Stat(dir); err != nil {
+	info, err := os.Stat(dir)
+	if err != nil {
 		return policySet{}, fmt.Errorf("%w (with go run -C, a relative path starts at that folder)", err)
-	} else if !info.IsDir() {
+	}
+	if !info.IsDir() {
 		return policySet{}, fmt.Errorf("%s is a file, want the folder that holds it and its base files", dir)
 	}
 	loaded, err := b2c.Load(os.DirFS(dir), b2c.Options{})
@@ -33,7 +35,7 @@ func loadPolicies(dir string) (policySet, error) {
 		for _, warning := range p.Warnings {
 			set.warnings = append(set.warnings, warning.Error())
 		}
-		if slices.ContainsFunc(p.Profiles, func(profile *b2c.Profile) bool { return profile.Kind == b2c.Federated && profile.SignOut.Enabled }) {
+		if slices.ContainsFunc(p.Profiles, signsOutUpstream) {
 			set.staySignedInUpstream = false
 		}
 	}
@@ -46,9 +48,15 @@ func loadPolicies(dir string) (policySet, error) {
 	}
 	slices.Sort(set.warnings)
 	set.warnings = slices.Compact(set.warnings)
-	slices.SortStableFunc(set.all, func(a, b *policy) int { return cmp.Compare(distanceFromDefault(a), distanceFromDefault(b)) })
+	slices.SortStableFunc(set.all, func(a, b *policy) int {
+		return cmp.Compare(distanceFromDefault(a), distanceFromDefault(b))
+	})
 	set.all[0].about = "The default. " + set.all[0].about
 	return set, nil
+}
+
+func signsOutUpstream(profile *b2c.Profile) bool {
+	return profile.Kind == b2c.Federated && profile.SignOut.Enabled
 }
 
 // distanceFromDefault puts sign-in policies first, and the starter pack's own
@@ -101,15 +109,20 @@ func taskOf(profile *b2c.Profile, subjectClaim string) task {
 	}
 	switch profile.Kind {
 	case b2c.SignIn:
-		t.kind, t.title = askPassword, ""
+		t.kind = askPassword
+		t.title = ""
 	case b2c.MFA:
 		t.kind = askCode
 	case b2c.Federated:
-		t.kind, t.title, t.needsUser = goUpstream, "Continue with "+t.title+" (played by Social)", false
+		t.kind = goUpstream
+		t.title = "Continue with " + t.title + " (played by Social)"
+		t.needsUser = false
 	case b2c.Call:
-		t.kind, t.needsUser = askNothing, false
+		t.kind = askNothing
+		t.needsUser = false
 	case b2c.Refusal:
-		t.kind, t.needsUser = refuseApp, false
+		t.kind = refuseApp
+		t.needsUser = false
 	default:
 		t.kind = askToContinue
 		t.nameClaim = output(func(c b2c.Claim) bool { return strings.EqualFold(c.Name, "displayName") })

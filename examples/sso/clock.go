@@ -74,7 +74,8 @@ func (c *clock) real(t time.Time) time.Time {
 			ahead = j.ahead
 		}
 	}
-	if t = t.Add(-ahead); t.After(time.Now()) {
+	t = t.Add(-ahead)
+	if t.After(time.Now()) {
 		return time.Now()
 	}
 	return t

@@ -51,7 +51,14 @@ func (d *demo) moveClock(w http.ResponseWriter, r *http.Request) {
 func dropSecondCookies(w http.ResponseWriter, r *http.Request) {
 	for _, c := range r.Cookies() {
 		if strings.Contains(c.Name, "lanyard") && strings.Contains(c.Name, ".bound.") {
-			http.SetCookie(w, &http.Cookie{Name: c.Name, MaxAge: -1, Path: "/", Secure: true, HttpOnly: true, SameSite: http.SameSiteLaxMode})
+			http.SetCookie(w, &http.Cookie{
+				Name:     c.Name,
+				MaxAge:   -1,
+				Path:     "/",
+				Secure:   true,
+				HttpOnly: true,
+				SameSite: http.SameSiteLaxMode,
+			})
 		}
 	}
 }
@@ -61,7 +68,8 @@ func fromBrowser(r *http.Request) bool { return strings.Contains(r.Header.Get("A
 func (d *demo) revoke(w http.ResponseWriter, r *http.Request) {
 	subject := strings.ToLower(strings.TrimSpace(r.FormValue("username")))
 	if _, known := findAccount(strings.TrimPrefix(subject, federatedPrefix), demoPassword); !known {
-		d.auth.refuse(w, http.StatusBadRequest, "No such account", "The username must be user1, user2, social-user1 or social-user2.")
+		d.auth.refuse(w, http.StatusBadRequest, "No such account",
+			"The username must be user1, user2, social-user1 or social-user2.")
 		return
 	}
 	if err := d.auth.sessions.RevokeAll(r.Context(), subject); err != nil {
@@ -77,17 +85,22 @@ func (d *demo) switchOutage(w http.ResponseWriter, r *http.Request) {
 		d.auth.refuse(w, http.StatusBadRequest, "No such app", "The app must be shop, pharmacy or partner.")
 		return
 	}
-	var err error
-	if r.FormValue("down") == "true" {
-		err = os.WriteFile(d.outageFile(id), nil, 0o600) //nolint:gosec // The id names a known app.
-	} else if err = os.Remove(d.outageFile(id)); errors.Is(err, fs.ErrNotExist) { //nolint:gosec // The id names a known app.
-		err = nil
-	}
-	if err != nil {
+	if err := d.setDown(id, r.FormValue("down") == "true"); err != nil {
 		d.auth.fail(w, r, err)
 		return
 	}
 	acknowledge(w, r)
+}
+
+func (d *demo) setDown(id string, down bool) error {
+	if down {
+		return os.WriteFile(d.outageFile(id), nil, 0o600) //nolint:gosec // The id names a known app.
+	}
+	err := os.Remove(d.outageFile(id)) //nolint:gosec // The id names a known app.
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	return err
 }
 
 // outageFile exists while an app is down, so that an outage holds for every
@@ -107,8 +120,9 @@ func (d *demo) unlessDown(site ui.Site, app http.Handler) http.Handler {
 			return
 		}
 		site.Render(w, http.StatusServiceUnavailable, ui.Notice{
-			Title: site.Name + " is down", Text: "It answers 503 to everything, sign-out included, until you bring it back up.",
-			Link: ui.Link{Label: "Go to the dashboard", URL: site.Dashboard + "/"},
+			Title: site.Name + " is down",
+			Text:  "It answers 503 to everything, sign-out included, until you bring it back up.",
+			Link:  ui.Link{Label: "Go to the dashboard", URL: site.Dashboard + "/"},
 		})
 	})
 }

@@ -51,7 +51,12 @@ func (d *demo) dashboard(w http.ResponseWriter, r *http.Request) {
 func (d *demo) appViews(ctx context.Context, held []*session.Session) []ui.App {
 	var views []ui.App
 	for _, app := range d.apps {
-		views = append(views, ui.App{Site: app.Site, Status: appStatus(ctx, app, held), CanStop: true, Down: d.isDown(app.Site.ID)})
+		views = append(views, ui.App{
+			Site:    app.Site,
+			Status:  appStatus(ctx, app, held),
+			CanStop: true,
+			Down:    d.isDown(app.Site.ID),
+		})
 	}
 	social := ui.App{Site: d.sites.social, Status: ui.Badge{Text: "Not used by a session"}}
 	if slices.ContainsFunc(held, func(s *session.Session) bool { return len(s.Upstreams()) > 0 }) {
@@ -63,9 +68,11 @@ func (d *demo) appViews(ctx context.Context, held []*session.Session) []ui.App {
 func appStatus(ctx context.Context, app *apps.App, held []*session.Session) ui.Badge {
 	for _, s := range held {
 		for _, recorded := range s.Apps() {
-			if signedIn, err := app.SignedIn(ctx, s.Subject(), recorded.SID); err != nil {
+			signedIn, err := app.SignedIn(ctx, s.Subject(), recorded.SID)
+			if err != nil {
 				return ui.Badge{Text: "Cannot tell", Tone: "warn"}
-			} else if signedIn {
+			}
+			if signedIn {
 				return ui.Badge{Text: "Signed in as " + s.Subject(), Tone: "good"}
 			}
 		}
@@ -134,7 +141,11 @@ func (d *demo) signInView(last *signIn) *ui.SignIn {
 	}
 	view := &ui.SignIn{Subject: last.Subject, App: d.auth.appName(last.app), Policy: last.policy}
 	for _, step := range last.Steps {
-		view.Steps = append(view.Steps, ui.Step{ID: cmp.Or(step.ID, "a choice"), Status: badges[step.Status], Why: step.Why})
+		view.Steps = append(view.Steps, ui.Step{
+			ID:     cmp.Or(step.ID, "a choice"),
+			Status: badges[step.Status],
+			Why:    step.Why,
+		})
 	}
 	return view
 }
@@ -145,12 +156,15 @@ func (d *demo) outcomeViews(outcomes []logout.Outcome) []ui.Outcome {
 		view := ui.Outcome{App: d.auth.appName(o.App), Status: ui.Badge{Text: string(o.Status), Tone: "bad"}}
 		switch o.Status {
 		case logout.Delivered:
-			view.Status.Tone, view.Detail = "good", fmt.Sprintf("it confirmed, at attempt %d", max(o.Attempt, 1))
+			view.Status.Tone = "good"
+			view.Detail = fmt.Sprintf("it confirmed, at attempt %d", max(o.Attempt, 1))
 		case logout.Framed:
-			view.Status.Tone, view.Detail = "info", "the browser was sent to its front channel, in an iframe"
+			view.Status.Tone = "info"
+			view.Detail = "the browser was sent to its front channel, in an iframe"
 		case logout.Retrying:
 			view.Status.Tone = "warn"
-			view.Detail = fmt.Sprintf("attempt %d is due in %s", o.Attempt+1, ui.Span(o.RetryAt.Sub(d.auth.clock.now())))
+			wait := o.RetryAt.Sub(d.auth.clock.now())
+			view.Detail = fmt.Sprintf("attempt %d is due in %s", o.Attempt+1, ui.Span(wait))
 		case logout.Unreachable:
 			view.Detail = "it has no back channel, and no browser could take the message to it"
 		default:
@@ -172,7 +186,10 @@ func (d *demo) policyViews() []ui.Policy {
 			Lifetime: cmp.Or(p.Policy.Lifetime, 24*time.Hour), RememberDays: p.Policy.KMSI.Days,
 		}
 		for _, app := range d.apps {
-			view.SignIn = append(view.SignIn, ui.Link{Label: app.Site.Name, URL: app.Site.URL + "/login?p=" + url.QueryEscape(p.Policy.ID)})
+			view.SignIn = append(view.SignIn, ui.Link{
+				Label: app.Site.Name,
+				URL:   app.Site.URL + "/login?p=" + url.QueryEscape(p.Policy.ID),
+			})
 		}
 		views = append(views, view)
 	}
@@ -189,10 +206,12 @@ func upstreamHome(social *server, signInURL string) http.HandlerFunc {
 		}
 		page := ui.Home{
 			Name: social.site.Name, SignOut: "/signout",
-			About: "The auth server lets users sign in through this provider. A sign-out here reaches the auth server, which passes it on to its apps.",
+			About: "The auth server lets users sign in through this provider. " +
+				"A sign-out here reaches the auth server, which passes it on to its apps.",
 		}
 		if len(held) > 0 && held[0].Expires().After(social.clock.now()) {
-			page.User, page.Facts = held[0].Subject(), ui.Pairs(held[0].Claims())
+			page.User = held[0].Subject()
+			page.Facts = ui.Pairs(held[0].Claims())
 		} else {
 			page.SignIn = []ui.Link{{Label: "Sign in to the shop", URL: signInURL}}
 		}

@@ -43,7 +43,8 @@ func newDemo(ctx context.Context, o options) (_ *demo, err error) {
 	d := &demo{sites: newSites(o), hosts: map[string]http.Handler{}}
 	policies := builtInPolicies()
 	if o.policies != "" {
-		if policies, err = loadPolicies(o.policies); err != nil {
+		policies, err = loadPolicies(o.policies)
+		if err != nil {
 			return nil, fmt.Errorf("-policies: %w", err)
 		}
 	}
@@ -51,15 +52,18 @@ func newDemo(ctx context.Context, o options) (_ *demo, err error) {
 		return nil, fmt.Errorf("-data: %w", err)
 	}
 	if o.tls {
-		if d.certificate, err = loadCertificate(d.data); err != nil {
+		d.certificate, err = loadCertificate(d.data)
+		if err != nil {
 			return nil, fmt.Errorf("-tls: %w", err)
 		}
 	}
 	d.client = newClient(d.sites, o, d.certificate)
-	if d.store, err = openStore(ctx, o.store, d.data); err != nil {
+	d.store, err = openStore(ctx, o.store, d.data)
+	if err != nil {
 		return nil, fmt.Errorf("-store: %w", err)
 	}
-	if d.sideStore = d.store.Store; d.sideStore == nil {
+	d.sideStore = d.store.Store
+	if d.sideStore == nil {
 		d.sideStore = session.NewMemoryStore(nil)
 	}
 	if err := d.assemble(o, policies); err != nil {
@@ -70,18 +74,21 @@ func newDemo(ctx context.Context, o options) (_ *demo, err error) {
 }
 
 func (d *demo) openData(path string) (err error) {
-	if d.data, err = datadir.Open(path); err != nil {
+	d.data, err = datadir.Open(path)
+	if err != nil {
 		return err
 	}
 	generate := func() ([]byte, error) { return []byte(cookie.GenerateKey() + "\n"), nil }
-	if d.secret, err = d.data.Keep("clients.secret", generate); err != nil {
+	d.secret, err = d.data.Keep("clients.secret", generate)
+	if err != nil {
 		return err
 	}
 	ring, err := d.data.Keep("cookie.keys", generate)
 	if err != nil {
 		return err
 	}
-	if d.keys, err = cookie.ParseKeys(string(ring)); err != nil {
+	d.keys, err = cookie.ParseKeys(string(ring))
+	if err != nil {
 		return fmt.Errorf("%s: %w", d.data.Path("cookie.keys"), err)
 	}
 	return nil
@@ -96,7 +103,8 @@ func (d *demo) assemble(o options, policies policySet) (err error) {
 	if o.deviceBound {
 		c.bindingPath = bindingPath
 	}
-	if c.pair, err = d.data.KeyPair(c.site.ID); err != nil {
+	c.pair, err = d.data.KeyPair(c.site.ID)
+	if err != nil {
 		return fmt.Errorf("-data: %w", err)
 	}
 	c.saml = samlidp.New(o.issuer, c.pair)
@@ -110,11 +118,13 @@ func (d *demo) assemble(o options, policies policySet) (err error) {
 		return err
 	}
 	if o.clients != "" {
-		if c.clients, err = openid.AppendClients(c.clients, o.clients); err != nil {
+		c.clients, err = openid.AppendClients(c.clients, o.clients)
+		if err != nil {
 			return fmt.Errorf("-clients: %w", err)
 		}
 	}
-	if d.auth, err = newServer(c); err != nil {
+	d.auth, err = newServer(c)
+	if err != nil {
 		return err
 	}
 	d.serveControls()
@@ -122,10 +132,19 @@ func (d *demo) assemble(o options, policies policySet) (err error) {
 }
 
 func (d *demo) addOIDCApps(auth *serverConfig) error {
-	for channel, c := range []apps.Config{
-		apps.FrontChannel: {Site: d.sites.shop, About: "An OpenID Connect app with a session of its own. It hears of a sign-out through an iframe, which gets no cookies."},
-		apps.BackChannel:  {Site: d.sites.pharmacy, About: "An OpenID Connect app with a session of its own. It hears of a sign-out by a call from the auth server."},
-	} {
+	configs := []apps.Config{
+		apps.FrontChannel: {
+			Site: d.sites.shop,
+			About: "An OpenID Connect app with a session of its own. " +
+				"It hears of a sign-out through an iframe, which gets no cookies.",
+		},
+		apps.BackChannel: {
+			Site: d.sites.pharmacy,
+			About: "An OpenID Connect app with a session of its own. " +
+				"It hears of a sign-out by a call from the auth server.",
+		},
+	}
+	for channel, c := range configs {
 		app, registration, err := apps.NewOIDC(d.complete(c), d.clientSecret(c.Site.ID), apps.Channel(channel))
 		if err != nil {
 			return err
@@ -141,7 +160,11 @@ func (d *demo) addSAMLApp(auth *serverConfig) error {
 	if err != nil {
 		return fmt.Errorf("-data: %w", err)
 	}
-	c := apps.Config{Site: d.sites.partner, About: "A SAML service provider with a session of its own. It hears of a sign-out by a signed request, and answers it."}
+	c := apps.Config{
+		Site: d.sites.partner,
+		About: "A SAML service provider with a session of its own. " +
+			"It hears of a sign-out by a signed request, and answers it.",
+	}
 	app, metadata, err := apps.NewSAML(d.complete(c), pair, auth.saml.Metadata())
 	if err != nil {
 		return err
@@ -152,7 +175,10 @@ func (d *demo) addSAMLApp(auth *serverConfig) error {
 }
 
 func (d *demo) complete(c apps.Config) apps.Config {
-	c.Issuer, c.Keys, c.Store, c.HTTP = d.sites.auth.URL, d.keys, d.sideStore, d.client
+	c.Issuer = d.sites.auth.URL
+	c.Keys = d.keys
+	c.Store = d.sideStore
+	c.HTTP = d.client
 	return c
 }
 

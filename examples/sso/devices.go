@@ -21,7 +21,8 @@ func (d *demo) ownSessions(w http.ResponseWriter, r *http.Request) (subject stri
 	slices.SortFunc(held, func(a, b *session.Session) int { return b.LastUsed().Compare(a.LastUsed()) })
 	for _, s := range held {
 		if s.Expires().After(d.auth.clock.now()) && (subject == "" || subject == s.Subject()) {
-			subject, ids = s.Subject(), append(ids, s.ID())
+			subject = s.Subject()
+			ids = append(ids, s.ID())
 		}
 	}
 	if subject == "" {
@@ -59,10 +60,14 @@ func (d *demo) endDevices(w http.ResponseWriter, r *http.Request) {
 	}
 	var err error
 	next := "/devices"
-	if id := r.PostFormValue("session"); r.PostFormValue("others") != "" {
+	if r.PostFormValue("others") != "" {
 		err = d.auth.sessions.RevokeAll(r.Context(), subject, own...)
-	} else if err = d.auth.sessions.Revoke(r.Context(), subject, id); slices.Equal(own, []string{id}) {
-		next = "/"
+	} else {
+		id := r.PostFormValue("session")
+		err = d.auth.sessions.Revoke(r.Context(), subject, id)
+		if slices.Equal(own, []string{id}) {
+			next = "/"
+		}
 	}
 	if err != nil {
 		d.auth.fail(w, r, err)
@@ -74,7 +79,7 @@ func (d *demo) endDevices(w http.ResponseWriter, r *http.Request) {
 // deviceLabel names a browser roughly. The order matters, because each browser
 // also claims to be those after it.
 func deviceLabel(r *http.Request) string {
-	first := func(marks ...[2]string) string {
+	first := func(marks [][2]string) string {
 		for _, mark := range marks {
 			if strings.Contains(r.UserAgent(), mark[0]) {
 				return mark[1]
@@ -82,8 +87,19 @@ func deviceLabel(r *http.Request) string {
 		}
 		return ""
 	}
-	browser := first([2]string{"Edg/", "Edge"}, [2]string{"Firefox/", "Firefox"}, [2]string{"Chrome/", "Chrome"}, [2]string{"Safari/", "Safari"})
-	system := first([2]string{"Android", "Android"}, [2]string{"like Mac", "iOS"}, [2]string{"Mac", "macOS"}, [2]string{"Windows", "Windows"}, [2]string{"Linux", "Linux"})
+	browser := first([][2]string{
+		{"Edg/", "Edge"},
+		{"Firefox/", "Firefox"},
+		{"Chrome/", "Chrome"},
+		{"Safari/", "Safari"},
+	})
+	system := first([][2]string{
+		{"Android", "Android"},
+		{"like Mac", "iOS"},
+		{"Mac", "macOS"},
+		{"Windows", "Windows"},
+		{"Linux", "Linux"},
+	})
 	switch {
 	case browser != "" && system != "":
 		return browser + " on " + system

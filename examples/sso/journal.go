@@ -37,12 +37,14 @@ func (j *journal) addSignIn(s signIn) {
 func (j *journal) addOutcome(_ context.Context, o logout.Outcome) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	if i := slices.IndexFunc(j.outcomes, func(old logout.Outcome) bool { return old.Session == o.Session && old.App == o.App }); i >= 0 {
+	sameDelivery := func(old logout.Outcome) bool { return old.Session == o.Session && old.App == o.App }
+	if i := slices.IndexFunc(j.outcomes, sameDelivery); i >= 0 {
 		j.outcomes[i] = o
 		return
 	}
 	if j.stale && o.Attempt <= 1 {
-		j.outcomes, j.stale = nil, false
+		j.outcomes = nil
+		j.stale = false
 	}
 	j.outcomes = append(j.outcomes[max(0, len(j.outcomes)+1-maxOutcomes):], o)
 }

@@ -25,10 +25,12 @@ type flow struct {
 
 // wire makes the session manager, the flows, sign-in and sign-out.
 func (s *server) wire() (err error) {
-	if s.sessions, err = session.NewManager(s.sessionConfig()); err != nil {
+	s.sessions, err = session.NewManager(s.sessionConfig())
+	if err != nil {
 		return err
 	}
-	if s.signOut, err = logout.New(s.sessions, s.logoutConfig()); err != nil {
+	s.signOut, err = logout.New(s.sessions, s.logoutConfig())
+	if err != nil {
 		return err
 	}
 	flows, err := s.makeFlows()
@@ -64,7 +66,8 @@ func (s *server) makeFlows() (all []*provider.Flow, err error) {
 		if err != nil {
 			return nil, err
 		}
-		s.flows[forOIDC], s.flows[forSAML] = flow{p, session.OIDC}, flow{p, session.SAML}
+		s.flows[forOIDC] = flow{p, session.OIDC}
+		s.flows[forSAML] = flow{p, session.SAML}
 		all = append(all, forOIDC, forSAML)
 	}
 	return all, nil

@@ -18,12 +18,19 @@ type sites struct{ auth, shop, pharmacy, partner, social ui.Site }
 
 func newSites(o options) sites {
 	// Instances that share an issuer must agree on the apps' addresses too.
-	issuer, sitePort := o.issuer, strconv.Itoa(o.port)
+	issuer := o.issuer
+	sitePort := strconv.Itoa(o.port)
 	if issuer.Scheme == o.scheme() && isLocal(issuer.Hostname()) && issuer.Port() != "" {
 		sitePort = issuer.Port()
 	}
 	site := func(id, name, role string) ui.Site {
-		return ui.Site{ID: id, Name: name, Role: role, URL: o.scheme() + "://" + id + ".localhost:" + sitePort, Dashboard: issuer.String()}
+		return ui.Site{
+			ID:        id,
+			Name:      name,
+			Role:      role,
+			URL:       o.scheme() + "://" + id + ".localhost:" + sitePort,
+			Dashboard: issuer.String(),
+		}
 	}
 	return sites{
 		auth:     ui.Site{ID: "auth", Name: "Lanyard", Role: "Demo auth server", URL: issuer.String()},
@@ -48,7 +55,8 @@ func newClient(s sites, o options, certificate *tls.Certificate) *http.Client {
 		t.own[site.URL] = true
 	}
 	t.outside = &http.Transport{DialContext: dialLocalNames, IdleConnTimeout: time.Minute, MaxIdleConnsPerHost: 16}
-	if t.inside = t.outside.Clone(); certificate != nil {
+	t.inside = t.outside.Clone()
+	if certificate != nil {
 		t.inside.TLSClientConfig = trusting(certificate)
 	}
 	return &http.Client{Transport: t, Timeout: 30 * time.Second}
@@ -67,7 +75,9 @@ func (t *loopback) RoundTrip(r *http.Request) (*http.Response, error) {
 		return t.outside.RoundTrip(r)
 	}
 	r = r.Clone(r.Context())
-	r.Host, r.URL.Scheme, r.URL.Host = r.URL.Host, t.scheme, t.self
+	r.Host = r.URL.Host
+	r.URL.Scheme = t.scheme
+	r.URL.Host = t.self
 	return t.inside.RoundTrip(r)
 }
 
@@ -79,7 +89,8 @@ func (t *loopback) CloseIdleConnections() {
 // dialLocalNames resolves names under localhost as browsers do, which many system
 // resolvers do not.
 func dialLocalNames(ctx context.Context, network, address string) (net.Conn, error) {
-	if host, port, err := net.SplitHostPort(address); err == nil && strings.HasSuffix(strings.ToLower(host), ".localhost") {
+	host, port, err := net.SplitHostPort(address)
+	if err == nil && strings.HasSuffix(strings.ToLower(host), ".localhost") {
 		address = net.JoinHostPort("127.0.0.1", port)
 	}
 	return new(net.Dialer).DialContext(ctx, network, address)

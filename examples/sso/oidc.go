@@ -19,14 +19,16 @@ func (s *server) authorizeOIDC(w http.ResponseWriter, r *http.Request) {
 	if errors.Is(err, openid.ErrAnswered) {
 		return
 	}
-	p := s.policies.find(r.FormValue("p"))
-	if err == nil && p == nil {
-		if err = s.openid.Deny(w, r, params.Encode(), oidc.ErrInvalidRequest().WithDescription("%v", errUnknownPolicy)); err == nil {
-			return
-		}
-	}
 	if err != nil {
 		s.fail(w, r, err)
+		return
+	}
+	p := s.policies.find(r.FormValue("p"))
+	if p == nil {
+		refusal := oidc.ErrInvalidRequest().WithDescription("%v", errUnknownPolicy)
+		if err := s.openid.Deny(w, r, params.Encode(), refusal); err != nil {
+			s.fail(w, r, err)
+		}
 		return
 	}
 	flows := []*provider.Flow{s.flowFor(p, session.OIDC)}

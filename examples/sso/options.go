@@ -28,16 +28,21 @@ func parseOptions(args []string, stderr io.Writer) (options, error) {
 	flags := flag.NewFlagSet("sso", flag.ContinueOnError)
 	flags.SetOutput(stderr)
 	flags.IntVar(&o.port, "port", 8400, "the port to listen on at 127.0.0.1; 0 takes a free one")
-	flags.StringVar(&o.data, "data", filepath.Join(cache, "lanyard-demo"), "the `folder` that keeps keys and the database between runs")
+	flags.StringVar(&o.data, "data", filepath.Join(cache, "lanyard-demo"),
+		"the `folder` that keeps keys and the database between runs")
 	flags.StringVar(&o.store, "store", "sqlite", "where sessions live: "+storeChoices)
 	flags.StringVar(&o.clients, "clients", "", "a JSON `file` that registers more apps")
-	flags.StringVar(&o.policies, "policies", "", "a `folder` of Azure AD B2C policy files, to replace the built-in policies")
-	flags.BoolVar(&o.deviceBound, "device-bound", false, "bind sessions to the device where the browser offers it; Chromium needs -tls for that")
-	flags.BoolVar(&o.tls, "tls", false, "serve HTTPS with a certificate of its own, and print the Chromium command that trusts it")
-	flags.Func("issuer", "the `URL` that several instances share (default http://localhost:PORT)", func(text string) (err error) {
+	flags.StringVar(&o.policies, "policies", "",
+		"a `folder` of Azure AD B2C policy files, to replace the built-in policies")
+	flags.BoolVar(&o.deviceBound, "device-bound", false,
+		"bind sessions to the device where the browser offers it; Chromium needs -tls for that")
+	flags.BoolVar(&o.tls, "tls", false,
+		"serve HTTPS with a certificate of its own, and print the Chromium command that trusts it")
+	setIssuer := func(text string) (err error) {
 		o.issuer, err = parseIssuer(text)
 		return err
-	})
+	}
+	flags.Func("issuer", "the `URL` that several instances share (default http://localhost:PORT)", setIssuer)
 	if err := flags.Parse(args); err != nil {
 		return o, err
 	}
@@ -69,8 +74,13 @@ func (o options) scheme() string {
 
 func parseIssuer(text string) (*url.URL, error) {
 	u, err := url.Parse(strings.TrimSuffix(text, "/"))
-	if err != nil || (u.Scheme != "http" && u.Scheme != "https") || u.Hostname() == "" || u.String() != u.Scheme+"://"+u.Host {
+	if err != nil || !isOrigin(u) {
 		return nil, errors.New("want http or https, a host and no path, such as http://localhost:8400")
 	}
 	return u, nil
+}
+
+func isOrigin(u *url.URL) bool {
+	isWeb := u.Scheme == "http" || u.Scheme == "https"
+	return isWeb && u.Hostname() != "" && u.String() == u.Scheme+"://"+u.Host
 }

@@ -45,18 +45,26 @@ func (set policySet) ids() (ids []string) {
 
 func builtInPolicies() policySet {
 	// Steps that share a provider are met by one record, whichever policy made it.
-	var (
-		password = provider.Step{ID: "password", Role: provider.Identifies, Provider: provider.Default("local", "sub", "name", "email")}
-		social   = provider.Step{ID: "social", Role: provider.Identifies, Provider: provider.ExternalLogin("social", "sub", "name", "email")}
-		mfa      = provider.Step{ID: "mfa", Role: provider.Confirms, Provider: provider.Default("mfa")}
-		consent  = provider.Step{ID: "consent", Role: provider.NoCredential, PerApp: true}
+	password := provider.Step{
+		ID:       "password",
+		Role:     provider.Identifies,
+		Provider: provider.Default("local", "sub", "name", "email"),
+	}
+	social := provider.Step{
+		ID:       "social",
+		Role:     provider.Identifies,
+		Provider: provider.ExternalLogin("social", "sub", "name", "email"),
+	}
+	mfa := provider.Step{ID: "mfa", Role: provider.Confirms, Provider: provider.Default("mfa")}
+	consent := provider.Step{ID: "consent", Role: provider.NoCredential, PerApp: true}
 
-		signIn    = provider.Step{OneOf: []provider.Step{password, social}}
-		recheck   = provider.Step{OneOf: []provider.Step{{ID: "password", Role: provider.Identifies, Provider: provider.Noop()}, social}}
-		alwaysMFA = provider.Step{ID: "mfa", Role: provider.Confirms, Provider: provider.Noop()}
+	alwaysPassword := provider.Step{ID: "password", Role: provider.Identifies, Provider: provider.Noop()}
+	alwaysMFA := provider.Step{ID: "mfa", Role: provider.Confirms, Provider: provider.Noop()}
 
-		month = kmsi.Days(30)
-	)
+	signIn := provider.Step{OneOf: []provider.Step{password, social}}
+	recheck := provider.Step{OneOf: []provider.Step{alwaysPassword, social}}
+
+	month := kmsi.Days(30)
 	define := func(p session.Policy, about string, steps ...provider.Step) *policy {
 		p.Lifetime = 20 * time.Minute
 		return &policy{provider.Config{Policy: p, Steps: steps}, about, builtInTasks(p.KMSI.Offered())}
@@ -90,7 +98,11 @@ func builtInPolicies() policySet {
 // upstreamPolicies are those of the upstream provider, which is a second auth
 // server with a password and nothing else.
 func upstreamPolicies() policySet {
-	password := provider.Step{ID: "password", Role: provider.Identifies, Provider: provider.Default("local", "sub", "name", "email")}
+	password := provider.Step{
+		ID:       "password",
+		Role:     provider.Identifies,
+		Provider: provider.Default("local", "sub", "name", "email"),
+	}
 	return policySet{all: []*policy{{
 		Config: provider.Config{Policy: session.Policy{ID: "social"}, Steps: []provider.Step{password}},
 		tasks:  builtInTasks(false),
@@ -99,7 +111,11 @@ func upstreamPolicies() policySet {
 
 func builtInTasks(remember bool) map[string]task {
 	profile := func(who account, _ claim.Set) claim.Set {
-		return claim.Set{"sub": claim.String(string(who)), "name": claim.String(who.name()), "email": claim.String(who.email())}
+		return claim.Set{
+			"sub":   claim.String(string(who)),
+			"name":  claim.String(who.name()),
+			"email": claim.String(who.email()),
+		}
 	}
 	nothing := func(account, claim.Set) claim.Set { return nil }
 	return map[string]task{

@@ -64,8 +64,13 @@ func (s *server) authorizeSAML(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	s.signIn.Begin(w, r, authorize.Request{
-		Flow:    s.flowFor(p, session.SAML),
-		Request: provider.Request{App: asked.EntityID, State: asked.Query, Fresh: asked.ForceAuthn, Passive: asked.IsPassive},
+		Flow: s.flowFor(p, session.SAML),
+		Request: provider.Request{
+			App:     asked.EntityID,
+			State:   asked.Query,
+			Fresh:   asked.ForceAuthn,
+			Passive: asked.IsPassive,
+		},
 		Restart: frontPage(asked.EntityID), // only the app can make a new request
 	})
 }

@@ -65,7 +65,8 @@ func newServer(c serverConfig) (*server, error) {
 		oidcConfig.Live = func(ctx context.Context, sid string) (bool, error) { return s.sessions.Live(ctx, sid) }
 	}
 	var err error
-	if s.openid, err = openid.New(oidcConfig); err != nil {
+	s.openid, err = openid.New(oidcConfig)
+	if err != nil {
 		return nil, err
 	}
 	if err := s.wire(); err != nil {
@@ -109,7 +110,11 @@ func (s *server) logoutConfig() logout.Config {
 		InsecureHTTP: true, // -issuer and -clients may name any http address
 	}
 	if s.upstream != nil {
-		c.Upstreams = []logout.Upstream{{Issuer: s.upstream.Issuer, ClientID: s.upstream.ID, Algorithms: []string{relying.Algorithm}}}
+		c.Upstreams = []logout.Upstream{{
+			Issuer:     s.upstream.Issuer,
+			ClientID:   s.upstream.ID,
+			Algorithms: []string{relying.Algorithm},
+		}}
 		if s.policies.staySignedInUpstream {
 			c.Upstreams[0].Via = logout.ViaNone
 		}
@@ -148,7 +153,11 @@ func (s *server) appName(id string) string {
 
 // refuse explains a request that is at fault.
 func (s *server) refuse(w http.ResponseWriter, status int, title, text string) {
-	s.site.Render(w, status, ui.Notice{Title: title, Text: text, Link: ui.Link{Label: "Go to the front page", URL: "/"}})
+	s.site.Render(w, status, ui.Notice{
+		Title: title,
+		Text:  text,
+		Link:  ui.Link{Label: "Go to the front page", URL: "/"},
+	})
 }
 
 // fail answers a request that an error has stopped.
@@ -159,11 +168,14 @@ func (s *server) fail(w http.ResponseWriter, r *http.Request, err error) {
 		s.refuse(w, http.StatusBadRequest, "This request cannot be served", string(refusal))
 	case errors.Is(err, session.ErrStore):
 		w.Header().Set("Retry-After", "5")
-		s.refuse(w, http.StatusServiceUnavailable, "Try again in a moment", "The session store does not answer. Reload this page once it is back.")
+		s.refuse(w, http.StatusServiceUnavailable, "Try again in a moment",
+			"The session store does not answer. Reload this page once it is back.")
 	case errors.Is(err, session.ErrNeedsStore):
-		s.refuse(w, http.StatusNotImplemented, "This needs a store", "With -store cookie the server keeps nothing, so it can neither list nor revoke sessions.")
+		s.refuse(w, http.StatusNotImplemented, "This needs a store",
+			"With -store cookie the server keeps nothing, so it can neither list nor revoke sessions.")
 	default:
 		slog.ErrorContext(r.Context(), "serving a request", "path", r.URL.Path, "error", err)
-		s.refuse(w, http.StatusInternalServerError, "Something went wrong", fmt.Sprintf("The demo met an error: %v.", err))
+		s.refuse(w, http.StatusInternalServerError, "Something went wrong",
+			fmt.Sprintf("The demo met an error: %v.", err))
 	}
 }

@@ -83,7 +83,8 @@ var errRefusedByPolicy = &authorize.Error{Code: "access_denied", Description: "t
 
 // show writes the page of a step.
 func (s *server) show(w http.ResponseWriter, r *http.Request, p authorize.Page) error {
-	switch t, who := s.taskFor(p); t.kind {
+	t, who := s.taskFor(p)
+	switch t.kind {
 	case refuseApp:
 		return errRefusedByPolicy
 	case goUpstream:
@@ -91,7 +92,11 @@ func (s *server) show(w http.ResponseWriter, r *http.Request, p authorize.Page) 
 	case askCode:
 		s.site.Render(w, http.StatusOK, ui.MFA{Form: s.form(p)})
 	case askConsent:
-		s.site.Render(w, http.StatusOK, ui.Consent{Form: s.form(p), User: who.name(), Scopes: strings.Fields(p.Request.Scope)})
+		s.site.Render(w, http.StatusOK, ui.Consent{
+			Form:   s.form(p),
+			User:   who.name(),
+			Scopes: strings.Fields(p.Request.Scope),
+		})
 	case askToContinue:
 		page := ui.Profile{Form: s.form(p), Title: t.title, Fields: t.fields}
 		if t.nameClaim != "" {
@@ -109,7 +114,8 @@ func (s *server) show(w http.ResponseWriter, r *http.Request, p authorize.Page) 
 func (s *server) choose(w http.ResponseWriter, r *http.Request, p authorize.Page) error {
 	for _, option := range p.Options {
 		if t := s.flows[p.Request.Flow].tasks[option.Step]; t.kind == askPassword && t.title == "" {
-			p.Step, p.Action = option.Step, option.Action
+			p.Step = option.Step
+			p.Action = option.Action
 			return s.show(w, r, p)
 		}
 	}
@@ -126,14 +132,22 @@ func (s *server) form(p authorize.Page) ui.Form {
 }
 
 func (s *server) passwordPage(p authorize.Page, t task) ui.Password {
-	page := ui.Password{Form: s.form(p), Title: cmp.Or(t.title, "Sign in"), Username: p.Request.LoginHint, Local: p.Step != ""}
+	page := ui.Password{
+		Form:     s.form(p),
+		Title:    cmp.Or(t.title, "Sign in"),
+		Username: p.Request.LoginHint,
+		Local:    p.Step != "",
+	}
 	if t.remember {
 		page.RememberDays = p.Request.Flow.Policy().KMSI.Days
 	}
 	for _, option := range p.Options {
 		if option.Step != p.Step {
 			title := s.flows[p.Request.Flow].tasks[option.Step].title
-			page.Others = append(page.Others, ui.Link{Label: cmp.Or(title, "Sign in with a password"), URL: option.Link})
+			page.Others = append(page.Others, ui.Link{
+				Label: cmp.Or(title, "Sign in with a password"),
+				URL:   option.Link,
+			})
 		}
 	}
 	return page
@@ -150,7 +164,8 @@ func (s *server) check(r *http.Request, p authorize.Page) (provider.Outcome, err
 		return s.returnFromUpstream(r, p, t)
 	case askPassword:
 		var ok bool
-		if who, ok = findAccount(r.PostFormValue("username"), r.PostFormValue("password")); !ok {
+		who, ok = findAccount(r.PostFormValue("username"), r.PostFormValue("password"))
+		if !ok {
 			return provider.Outcome{}, authorize.TryAgain("The username or the password is wrong.")
 		}
 		bag = nil // it may be another user's
@@ -163,7 +178,10 @@ func (s *server) check(r *http.Request, p authorize.Page) (provider.Outcome, err
 			bag[t.nameClaim] = claim.String(name)
 		}
 	}
-	outcome := provider.Outcome{Claims: t.claims(who, bag), Remember: t.remember && r.PostFormValue("remember_me") != ""}
+	outcome := provider.Outcome{
+		Claims:   t.claims(who, bag),
+		Remember: t.remember && r.PostFormValue("remember_me") != "",
+	}
 	// The password page may have stood in for a step with another Method.
 	if method := t.kind.method(); method != "" {
 		outcome.Methods = []string{method}

@@ -40,8 +40,10 @@ func generateCertificate() ([]byte, error) {
 		return nil, err
 	}
 	template := &x509.Certificate{
-		Subject:     pkix.Name{CommonName: "Lanyard demo"},
-		DNSNames:    []string{"localhost", "shop.localhost", "pharmacy.localhost", "partner.localhost", "social.localhost"},
+		Subject: pkix.Name{CommonName: "Lanyard demo"},
+		DNSNames: []string{
+			"localhost", "shop.localhost", "pharmacy.localhost", "partner.localhost", "social.localhost",
+		},
 		IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)},
 		NotBefore:   time.Now().Add(-time.Hour),
 		NotAfter:    time.Now().AddDate(10, 0, 0),

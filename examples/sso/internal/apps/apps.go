@@ -41,13 +41,16 @@ type App struct {
 func newApp(c Config, upstreams []logout.Upstream) (*App, error) {
 	a := &App{Config: c, ServeMux: c.Site.NewMux()}
 	var err error
-	if a.sessions, err = session.NewManager(session.Config{Keys: c.Keys, Tenant: c.Site.ID, Store: c.Store}); err != nil {
+	a.sessions, err = session.NewManager(session.Config{Keys: c.Keys, Tenant: c.Site.ID, Store: c.Store})
+	if err != nil {
 		return nil, err
 	}
-	if a.guard, err = a.sessions.Guard(session.Policy{ID: c.Site.ID}); err != nil {
+	a.guard, err = a.sessions.Guard(session.Policy{ID: c.Site.ID})
+	if err != nil {
 		return nil, err
 	}
-	if a.browserKey, err = cookie.Define[string](a.sessions.Cookies(), cookie.Spec{Name: "browser"}); err != nil {
+	a.browserKey, err = cookie.Define[string](a.sessions.Cookies(), cookie.Spec{Name: "browser"})
+	if err != nil {
 		return nil, err
 	}
 	a.signOut, err = logout.New(a.sessions, logout.Config{
@@ -70,7 +73,8 @@ func (a *App) home(w http.ResponseWriter, r *http.Request) {
 		{Label: "Try silently", URL: "/login?prompt=none"},
 	}}
 	if s, ok := session.FromContext(r.Context()); ok {
-		page.User, page.Facts = s.Subject(), ui.Pairs(s.Claims())
+		page.User = s.Subject()
+		page.Facts = ui.Pairs(s.Claims())
 	}
 	a.Site.Render(w, http.StatusOK, page)
 }

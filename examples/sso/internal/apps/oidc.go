@@ -28,7 +28,8 @@ func NewOIDC(c Config, secret string, channel Channel) (*App, openid.Client, err
 		RedirectURIs:           []string{c.Site.URL + "/callback"},
 		PostLogoutRedirectURIs: []string{c.Site.URL + "/logout"},
 	}
-	a, err := newApp(c, []logout.Upstream{{Issuer: c.Issuer, ClientID: registration.ID, Algorithms: []string{relying.Algorithm}}})
+	upstream := logout.Upstream{Issuer: c.Issuer, ClientID: registration.ID, Algorithms: []string{relying.Algorithm}}
+	a, err := newApp(c, []logout.Upstream{upstream})
 	if err != nil {
 		return nil, registration, err
 	}

@@ -21,7 +21,11 @@ import (
 )
 
 // NewSAML returns a SAML app, and its metadata for the auth server.
-func NewSAML(c Config, pair datadir.KeyPair, identityProvider *saml.EntityDescriptor) (*App, *saml.EntityDescriptor, error) {
+func NewSAML(
+	c Config,
+	pair datadir.KeyPair,
+	identityProvider *saml.EntityDescriptor,
+) (*App, *saml.EntityDescriptor, error) {
 	base, err := url.Parse(c.Site.URL + "/saml")
 	if err != nil {
 		return nil, nil, err
@@ -99,13 +103,15 @@ func (a samlApp) requestURL(w http.ResponseWriter, r *http.Request) (*url.URL, e
 	if err != nil {
 		return nil, err
 	}
-	req, err := a.sp.MakeAuthenticationRequest(a.sp.GetSSOBindingLocation(saml.HTTPRedirectBinding), saml.HTTPRedirectBinding, saml.HTTPPostBinding)
+	location := a.sp.GetSSOBindingLocation(saml.HTTPRedirectBinding)
+	req, err := a.sp.MakeAuthenticationRequest(location, saml.HTTPRedirectBinding, saml.HTTPPostBinding)
 	if err != nil {
 		return nil, err
 	}
 	relayState := rand.Text()
 	req.ID = requestID(key, relayState)
-	req.ForceAuthn, req.IsPassive = new(r.FormValue("prompt") == "login"), new(r.FormValue("prompt") == "none")
+	req.ForceAuthn = new(r.FormValue("prompt") == "login")
+	req.IsPassive = new(r.FormValue("prompt") == "none")
 	return req.Redirect(relayState, a.sp)
 }
 
@@ -116,11 +122,12 @@ func (a samlApp) consume(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	assertion, err := a.sp.ParseResponse(r, []string{requestID(key, r.PostFormValue("RelayState"))})
-	if err != nil || assertion.Subject == nil || assertion.Subject.NameID == nil || len(assertion.AuthnStatements) == 0 {
+	if err != nil || !isComplete(assertion) {
 		a.fail(w, http.StatusBadRequest, explain(err))
 		return
 	}
-	name, statement := assertion.Subject.NameID, assertion.AuthnStatements[0]
+	name := assertion.Subject.NameID
+	statement := assertion.AuthnStatements[0]
 	a.start(w, r, session.SignIn{
 		Subject: name.Value,
 		Claims: claim.Set{
@@ -130,20 +137,40 @@ func (a samlApp) consume(w http.ResponseWriter, r *http.Request) {
 		},
 		Upstream: &session.Upstream{
 			Protocol: session.SAML, Issuer: assertion.Issuer.Value, SID: statement.SessionIndex,
-			NameID: session.NameID{Value: name.Value, Format: name.Format, NameQualifier: name.NameQualifier, SPNameQualifier: name.SPNameQualifier},
+			NameID: session.NameID{
+				Value:           name.Value,
+				Format:          name.Format,
+				NameQualifier:   name.NameQualifier,
+				SPNameQualifier: name.SPNameQualifier,
+			},
 		},
 	})
 }
 
+// isComplete reports whether an assertion says who signed in, and when.
+func isComplete(assertion *saml.Assertion) bool {
+	return assertion.Subject != nil && assertion.Subject.NameID != nil && len(assertion.AuthnStatements) > 0
+}
+
+var errInvalidResponse = errors.New("the response is not valid; it may be old, or meant for another browser")
+
 // explain names the status of a refusal, which crewjam/saml keeps private.
 func explain(err error) error {
-	if invalid, ok := errors.AsType[*saml.InvalidResponseError](err); ok {
-		var response saml.Response
-		if _, refused := errors.AsType[saml.ErrBadStatus](invalid.PrivateErr); refused && xml.Unmarshal([]byte(invalid.Response), &response) == nil {
-			if detail := response.Status.StatusCode.StatusCode; detail != nil {
-				return fmt.Errorf("the identity provider answered %.60q", strings.TrimPrefix(detail.Value, "urn:oasis:names:tc:SAML:2.0:status:"))
-			}
-		}
+	invalid, ok := errors.AsType[*saml.InvalidResponseError](err)
+	if !ok {
+		return errInvalidResponse
 	}
-	return errors.New("the response is not valid; it may be old, or meant for another browser")
+	if _, refused := errors.AsType[saml.ErrBadStatus](invalid.PrivateErr); !refused {
+		return errInvalidResponse
+	}
+	var response saml.Response
+	if err := xml.Unmarshal([]byte(invalid.Response), &response); err != nil {
+		return errInvalidResponse
+	}
+	detail := response.Status.StatusCode.StatusCode
+	if detail == nil {
+		return errInvalidResponse
+	}
+	status := strings.TrimPrefix(detail.Value, "urn:oasis:names:tc:SAML:2.0:status:")
+	return fmt.Errorf("the identity provider answered %.60q", status)
 }

@@ -34,7 +34,8 @@ func (d Dir) Keep(name string, generate func() ([]byte, error)) ([]byte, error) 
 	if !errors.Is(err, fs.ErrNotExist) {
 		return content, err
 	}
-	if content, err = generate(); err != nil {
+	content, err = generate()
+	if err != nil {
 		return nil, err
 	}
 	draft, err := os.CreateTemp(string(d), "draft-")
@@ -43,7 +44,8 @@ func (d Dir) Keep(name string, generate func() ([]byte, error)) ([]byte, error) 
 	}
 	defer func() { _ = os.Remove(draft.Name()) }()
 	_, err = draft.Write(content)
-	if err = errors.Join(err, draft.Sync(), draft.Close()); err != nil {
+	err = errors.Join(err, draft.Sync(), draft.Close())
+	if err != nil {
 		return nil, err
 	}
 	// A link appears whole and, unlike a rename, never replaces another's file.

@@ -65,7 +65,8 @@ func (t *Tickets[T]) Spend(id string) error {
 
 // sweep removes expired tickets, at most once in a ticket's lifetime.
 func (t *Tickets[T]) sweep() {
-	last, now := t.swept.Load(), time.Now()
+	last := t.swept.Load()
+	now := time.Now()
 	if now.Sub(time.Unix(last, 0)) < ticketLifetime || !t.swept.CompareAndSwap(last, now.Unix()) {
 		return
 	}

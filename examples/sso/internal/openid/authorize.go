@@ -26,7 +26,8 @@ var ErrAnswered = errors.New("openid: the request was answered with an error")
 func (s *Server) Parse(w http.ResponseWriter, r *http.Request) (url.Values, error) {
 	asked, err := op.ParseAuthorizeRequest(r, s.provider.Decoder())
 	if err != nil {
-		return nil, RefusedError("A parameter of the request is malformed, such as a max_age that is not a number of seconds.")
+		return nil, RefusedError("A parameter of the request is malformed, " +
+			"such as a max_age that is not a number of seconds.")
 	}
 	client, err := s.storage.client(asked.ClientID)
 	if err != nil {
@@ -38,7 +39,8 @@ func (s *Server) Parse(w http.ResponseWriter, r *http.Request) (url.Values, erro
 
 	asked.IDTokenHint = "" // Lanyard verifies it
 	ctx := op.ContextWithIssuer(r.Context(), s.issuer)
-	_, err = op.ValidateAuthRequestClient(ctx, asked, webClient{client, s.storage.grantTypes()}, s.provider.IDTokenHintVerifier(ctx))
+	registered := webClient{client, s.storage.grantTypes()}
+	_, err = op.ValidateAuthRequestClient(ctx, asked, registered, s.provider.IDTokenHintVerifier(ctx))
 	switch {
 	// These go before zitadel/oidc's verdict, which blames an http redirect URI.
 	case asked.ResponseType == "":
@@ -94,7 +96,8 @@ func (s *Server) Grant(w http.ResponseWriter, r *http.Request, query string, who
 		return err
 	}
 	g := &grant{Asked: asked, Who: who, ExactAuthTime: s.storage.ExactAuthTime}
-	if g.ID, err = s.storage.codes.Issue(g); err != nil {
+	g.ID, err = s.storage.codes.Issue(g)
+	if err != nil {
 		return err
 	}
 	w.Header().Set("Cache-Control", "no-store")

@@ -43,7 +43,9 @@ func (webClient) ResponseTypes() []oidc.ResponseType {
 	return []oidc.ResponseType{oidc.ResponseTypeCode}
 }
 
-func (webClient) RestrictAdditionalIdTokenScopes() func([]string) []string     { return sameScopes } //nolint:revive,staticcheck // zitadel/oidc spells it so
+//nolint:revive,staticcheck // zitadel/oidc spells it so
+func (webClient) RestrictAdditionalIdTokenScopes() func([]string) []string { return sameScopes }
+
 func (webClient) RestrictAdditionalAccessTokenScopes() func([]string) []string { return sameScopes }
 
 func sameScopes(scopes []string) []string { return scopes }

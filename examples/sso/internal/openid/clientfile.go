@@ -58,7 +58,8 @@ func parseClients(raw []byte) ([]Client, error) {
 		return nil, errors.New("the file is neither UTF-8 nor UTF-16; save it as UTF-8")
 	}
 	if body := bytes.TrimSpace(text); len(body) == 0 || json.Valid(body) && body[0] != '[' {
-		return nil, errors.New(`want a JSON array, such as [{"client_id": "app", "client_secret": "secret", "redirect_uris": ["http://localhost:3000/callback"]}]`)
+		return nil, errors.New(`want a JSON array, such as ` +
+			`[{"client_id": "app", "client_secret": "secret", "redirect_uris": ["http://localhost:3000/callback"]}]`)
 	}
 	var clients []Client
 	err = json.Unmarshal(text, &clients)
@@ -67,11 +68,13 @@ func parseClients(raw []byte) ([]Client, error) {
 		return nil, fmt.Errorf("line %d: not valid JSON: %w", line(syntax.Offset), err)
 	}
 	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
-		what, want := wrong.Field, "a string"
+		what := wrong.Field
+		want := "a string"
 		if strings.HasSuffix(what, "uris") {
 			want = "an array of strings"
 		} else if what == "" {
-			what, want = "each client", "an object"
+			what = "each client"
+			want = "an object"
 		}
 		return nil, fmt.Errorf("line %d: %s must be %s, not a JSON %s", line(wrong.Offset), what, want, wrong.Value)
 	}
@@ -110,7 +113,10 @@ func (c *Client) validate() error {
 	case len(c.RedirectURIs) == 0:
 		return errors.New("redirect_uris is missing")
 	}
-	err := errors.Join(checkURLs("redirect_uris", c.RedirectURIs...), checkURLs("post_logout_redirect_uris", c.PostLogoutRedirectURIs...))
+	err := errors.Join(
+		checkURLs("redirect_uris", c.RedirectURIs...),
+		checkURLs("post_logout_redirect_uris", c.PostLogoutRedirectURIs...),
+	)
 	if c.FrontChannelLogoutURI != "" {
 		err = errors.Join(err, checkURLs("frontchannel_logout_uri", c.FrontChannelLogoutURI))
 	}

@@ -95,7 +95,11 @@ func (s *storage) CreateAccessToken(_ context.Context, req op.TokenRequest) (str
 // CreateAccessAndRefreshTokens asks whether the session is live here, and not in
 // TokenRequestByRefreshToken, whose every error becomes invalid_grant: an app
 // must not take a failure of the store for a sign-out.
-func (s *storage) CreateAccessAndRefreshTokens(ctx context.Context, req op.TokenRequest, refresh string) (string, string, time.Time, error) {
+func (s *storage) CreateAccessAndRefreshTokens(
+	ctx context.Context,
+	req op.TokenRequest,
+	refresh string,
+) (string, string, time.Time, error) {
 	var err error
 	if g := grantOf(req); refresh == "" {
 		refresh, err = s.newRefreshToken(g)
@@ -159,7 +163,12 @@ func (s *storage) SetUserinfoFromScopes(context.Context, *oidc.UserInfo, string,
 	return nil // SetUserinfoFromRequest, which follows, has the grant
 }
 
-func (s *storage) SetUserinfoFromRequest(_ context.Context, info *oidc.UserInfo, req op.IDTokenRequest, _ []string) error {
+func (s *storage) SetUserinfoFromRequest(
+	_ context.Context,
+	info *oidc.UserInfo,
+	req op.IDTokenRequest,
+	_ []string,
+) error {
 	g := grantOf(req)
 	g.describe(info)
 	g.describeSignIn(info)

@@ -75,7 +75,8 @@ func (c *Client) Redeem(r *http.Request, secrets Secrets) (Identity, error) {
 		return Identity{}, errors.New("the code was not accepted; it may be old, or meant for another browser")
 	}
 	raw, _ := tokens.Extra("id_token").(string)
-	token, err := provider.Verifier(&oidc.Config{ClientID: c.ID, SupportedSigningAlgs: []string{Algorithm}}).Verify(ctx, raw)
+	verifier := provider.Verifier(&oidc.Config{ClientID: c.ID, SupportedSigningAlgs: []string{Algorithm}})
+	token, err := verifier.Verify(ctx, raw)
 	var who Identity
 	if err != nil || token.Nonce != secrets.Nonce || token.Claims(&who) != nil {
 		return Identity{}, errors.New("the ID token is not valid")

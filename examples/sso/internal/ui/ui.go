@@ -44,7 +44,11 @@ func (s Site) NewMux() *http.ServeMux {
 	mux := http.NewServeMux()
 	mux.Handle("GET /static/", http.FileServerFS(staticFiles))
 	mux.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) {
-		s.Render(w, http.StatusNotFound, Notice{Title: "Nothing here", Text: "This site has no such page.", Link: Link{"Go to the front page", "/"}})
+		s.Render(w, http.StatusNotFound, Notice{
+			Title: "Nothing here",
+			Text:  "This site has no such page.",
+			Link:  Link{"Go to the front page", "/"},
+		})
 	})
 	return mux
 }
@@ -60,7 +64,8 @@ func (s Site) Render(w http.ResponseWriter, status int, p Page) {
 	h := w.Header()
 	h.Set("Content-Type", "text/html; charset=utf-8")
 	h.Set("Cache-Control", "no-store")
-	h.Set("Content-Security-Policy", "default-src 'none'; style-src 'self'; img-src 'self'; base-uri 'none'; frame-ancestors 'none'")
+	h.Set("Content-Security-Policy",
+		"default-src 'none'; style-src 'self'; img-src 'self'; base-uri 'none'; frame-ancestors 'none'")
 	h.Set("Referrer-Policy", "same-origin")
 	w.WriteHeader(status)
 	_, _ = body.WriteTo(w)
