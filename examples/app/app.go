@@ -36,7 +36,11 @@ func newApp(ctx context.Context, c config) (http.Handler, error) {
 	}
 	flow, err := provider.NewFlow(sessions, provider.Config{
 		Policy: session.Policy{ID: "app", Lifetime: 8 * time.Hour},
-		Steps:  []provider.Step{{ID: signInStep, Role: provider.Identifies, Provider: provider.ExternalLogin("oidc", "sub")}},
+		Steps: []provider.Step{{
+			ID:       signInStep,
+			Role:     provider.Identifies,
+			Provider: provider.ExternalLogin("oidc", "sub"),
+		}},
 	})
 	if err != nil {
 		return nil, err

@@ -61,7 +61,8 @@ func (s *signIn) leave(w http.ResponseWriter, r *http.Request, tx *provider.Tran
 	if err != nil {
 		return err
 	}
-	nonce, pkce := rand.Text(), oauth2.GenerateVerifier()
+	nonce := rand.Text()
+	pkce := oauth2.GenerateVerifier()
 	if err := tx.Keep(w, signInStep, "nonce", nonce); err != nil {
 		return err
 	}
@@ -72,7 +73,8 @@ func (s *signIn) leave(w http.ResponseWriter, r *http.Request, tx *provider.Tran
 	if tx.NeedsFresh(signInStep) { // The provider's last auth_time was too old.
 		options = append(options, oauth2.SetAuthURLParam("prompt", "login"))
 	}
-	http.Redirect(w, r, s.oauth.AuthCodeURL(state, options...), http.StatusSeeOther) //nolint:gosec // The target is the configured provider.
+	address := s.oauth.AuthCodeURL(state, options...)
+	http.Redirect(w, r, address, http.StatusSeeOther) //nolint:gosec // The target is the configured provider.
 	return nil
 }
 
@@ -84,7 +86,9 @@ func (s *signIn) takeAnswer(w http.ResponseWriter, r *http.Request) error {
 	if code := r.FormValue("error"); code != "" {
 		return fmt.Errorf("the provider answered %.50q", code)
 	}
-	outcome, err := s.redeem(r.Context(), r.FormValue("code"), tx.Kept(signInStep, "nonce"), tx.Kept(signInStep, "pkce"))
+	nonce := tx.Kept(signInStep, "nonce")
+	pkce := tx.Kept(signInStep, "pkce")
+	outcome, err := s.redeem(r.Context(), r.FormValue("code"), nonce, pkce)
 	if err != nil {
 		return err
 	}

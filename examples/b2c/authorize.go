@@ -56,9 +56,17 @@ func (s *server) answer(w http.ResponseWriter, r *http.Request, a b2cserver.Answ
 	return nil
 }
 
-func (s *server) issueCode(ctx context.Context, request fosite.AuthorizeRequester, a b2cserver.Answer) (fosite.AuthorizeResponder, error) {
+func (s *server) issueCode(
+	ctx context.Context,
+	request fosite.AuthorizeRequester,
+	a b2cserver.Answer,
+) (fosite.AuthorizeResponder, error) {
 	if a.Err != nil {
-		return nil, &fosite.RFC6749Error{ErrorField: a.Err.Code, DescriptionField: a.Err.Description, CodeField: http.StatusBadRequest}
+		return nil, &fosite.RFC6749Error{
+			ErrorField:       a.Err.Code,
+			DescriptionField: a.Err.Description,
+			CodeField:        http.StatusBadRequest,
+		}
 	}
 	// A policy may keep no session, or no record of its apps.
 	inSession, err := s.sessions.Live(ctx, a.SID)

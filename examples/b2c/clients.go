@@ -108,5 +108,9 @@ func (all clients) signOutOf(_ context.Context, id string) (logout.App, error) {
 	if !ok {
 		return logout.App{}, logout.ErrUnknownApp
 	}
-	return logout.App{PostLogoutRedirectURIs: c.AfterSignOut, FrontChannelURI: c.FrontChannelURI, BackChannelURI: c.BackChannelURI}, nil
+	return logout.App{
+		PostLogoutRedirectURIs: c.AfterSignOut,
+		FrontChannelURI:        c.FrontChannelURI,
+		BackChannelURI:         c.BackChannelURI,
+	}, nil
 }

@@ -34,25 +34,32 @@ type server struct {
 // the process either.
 func newServer(origin string, o options) (s *server, err error) {
 	s = &server{origin: origin, keyID: rand.Text()}
-	if s.policies, err = loadPolicies(o.policies); err != nil {
+	s.policies, err = loadPolicies(o.policies)
+	if err != nil {
 		return nil, err
 	}
-	if s.clients, err = loadClients(o.clients); err != nil {
+	s.clients, err = loadClients(o.clients)
+	if err != nil {
 		return nil, err
 	}
-	if s.key, err = rsa.GenerateKey(rand.Reader, 2048); err != nil {
+	s.key, err = rsa.GenerateKey(rand.Reader, 2048)
+	if err != nil {
 		return nil, err
 	}
-	if s.oauth, err = s.newOAuth(); err != nil {
+	s.oauth, err = s.newOAuth()
+	if err != nil {
 		return nil, err
 	}
-	if s.sessions, err = newSessions(); err != nil {
+	s.sessions, err = newSessions()
+	if err != nil {
 		return nil, err
 	}
-	if s.signOut, err = s.newSignOut(); err != nil {
+	s.signOut, err = s.newSignOut()
+	if err != nil {
 		return nil, err
 	}
-	if s.signIn, err = s.newSignIn(); err != nil {
+	s.signIn, err = s.newSignIn()
+	if err != nil {
 		return nil, err
 	}
 	return s, nil

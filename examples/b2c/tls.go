@@ -37,5 +37,6 @@ func newCertificate() (tls.Certificate, error) {
 // chromiumCommand starts a browser with an empty profile that trusts the certificate.
 func chromiumCommand(certificate tls.Certificate) string {
 	pin := sha256.Sum256(certificate.Leaf.RawSubjectPublicKeyInfo)
-	return `chromium --user-data-dir="$(mktemp -d)" --ignore-certificate-errors-spki-list=` + base64.StdEncoding.EncodeToString(pin[:])
+	return `chromium --user-data-dir="$(mktemp -d)" --ignore-certificate-errors-spki-list=` +
+		base64.StdEncoding.EncodeToString(pin[:])
 }

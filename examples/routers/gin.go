@@ -10,13 +10,17 @@ import (
 // Gin adapts net/http middleware, such as guard.Require(deny), to gin.
 func Gin(middleware func(http.Handler) http.Handler) gin.HandlerFunc {
 	return func(c *gin.Context) {
-		outer, passed := c.Writer, false
+		outer := c.Writer
 		defer func() { c.Writer = outer }()
-		middleware(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+
+		passed := false
+		next := http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			passed = true
-			c.Request, c.Writer = r, ginWriter{outer, w}
+			c.Request = r
+			c.Writer = ginWriter{outer, w}
 			c.Next()
-		})).ServeHTTP(outer, c.Request)
+		})
+		middleware(next).ServeHTTP(outer, c.Request)
 		// Gin goes on to the next handler unless it is told not to.
 		if !passed {
 			c.Abort()

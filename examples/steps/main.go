@@ -117,7 +117,8 @@ func (s *server) proceed(w http.ResponseWriter, tx *provider.Transaction, proble
 	}
 	// A real server answers the request in tx.Request().State with a code.
 	w.Header().Set("Content-Type", "text/plain; charset=utf-8")
-	fmt.Fprintf(w, "Signed in: sub=%s sid=%s auth_time=%d\n", result.Subject, result.SID, result.AuthTime.Unix()) //nolint:gosec // The answer is plain text.
+	//nolint:gosec // The answer is plain text.
+	fmt.Fprintf(w, "Signed in: sub=%s sid=%s auth_time=%d\n", result.Subject, result.SID, result.AuthTime.Unix())
 	return nil
 }
 
@@ -146,7 +147,8 @@ func matches(want, got string) bool {
 func handle(h func(http.ResponseWriter, *http.Request) error) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		var deadEnd *provider.DeadEndError
-		switch err := h(w, r); {
+		err := h(w, r)
+		switch {
 		case errors.As(err, &deadEnd), errors.Is(err, provider.ErrOutOfTurn):
 			http.Error(w, "This page is out of date. Please start again.", http.StatusBadRequest)
 		case errors.Is(err, provider.ErrInteractionNeeded):

@@ -36,10 +36,13 @@ func (a *app) adminPage(w http.ResponseWriter, r *http.Request) error {
 
 // changeRole takes effect with the user's next request, on every instance.
 func (a *app) changeRole(w http.ResponseWriter, r *http.Request) error {
-	name, role := r.PostFormValue("name"), r.PostFormValue("role")
-	if old, err := a.db.role(r.Context(), name); err != nil {
+	name := r.PostFormValue("name")
+	role := r.PostFormValue("role")
+	old, err := a.db.role(r.Context(), name)
+	if err != nil {
 		return err
-	} else if old == "" || !slices.Contains(roles, role) {
+	}
+	if old == "" || !slices.Contains(roles, role) {
 		http.Error(w, "No such user or role.", http.StatusBadRequest)
 		return nil
 	}
@@ -73,14 +76,20 @@ func (a *app) readCutoff(ctx context.Context) error {
 		return err
 	}
 	// A slow read must not move the time back.
-	for old := a.cutoff.Load(); old < at && !a.cutoff.CompareAndSwap(old, at); {
-		old = a.cutoff.Load()
+	for {
+		old := a.cutoff.Load()
+		if old >= at {
+			return nil
+		}
+		if a.cutoff.CompareAndSwap(old, at) {
+			return nil
+		}
 	}
-	return nil
 }
 
 func (a *app) followCutoff(ctx context.Context) {
-	for ticks := time.Tick(a.interval); ; {
+	ticks := time.Tick(a.interval)
+	for {
 		select {
 		case <-ctx.Done():
 			return

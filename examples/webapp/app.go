@@ -48,7 +48,8 @@ func newApp(ctx context.Context, c config) (*app, error) {
 	if err != nil {
 		return nil, err
 	}
-	if a.store, err = sqlstore.New(ctx, c.db.DB, sqlstore.Config{Dialect: sqlstore.SQLite}); err != nil {
+	a.store, err = sqlstore.New(ctx, c.db.DB, sqlstore.Config{Dialect: sqlstore.SQLite})
+	if err != nil {
 		return nil, err
 	}
 	a.sessions, err = session.NewManager(session.Config{
@@ -62,7 +63,8 @@ func newApp(ctx context.Context, c config) (*app, error) {
 	}
 
 	policy := session.Policy{ID: "web", Lifetime: 5 * time.Minute, MaxLifetime: week, WideLifetime: true}
-	if a.guard, err = a.sessions.Guard(policy); err != nil {
+	a.guard, err = a.sessions.Guard(policy)
+	if err != nil {
 		return nil, err
 	}
 	policy.ID = "confirmed"
@@ -109,14 +111,18 @@ func (a *app) routes(takeOver middleware) http.Handler {
 	mux.Handle("GET /healthz", health(a.store))
 	mux.Handle("GET /static/", http.FileServerFS(files))
 	protected := http.NewCrossOriginProtection().Handler(http.MaxBytesHandler(mux, 1<<20))
-	return otelhttp.NewHandler(protected, "webapp", otelhttp.WithTracerProvider(a.tracers), otelhttp.WithMeterProvider(a.meters))
+	return otelhttp.NewHandler(protected, "webapp",
+		otelhttp.WithTracerProvider(a.tracers),
+		otelhttp.WithMeterProvider(a.meters),
+	)
 }
 
 // A handler leaves the answer to its errors to one place.
 type handler func(http.ResponseWriter, *http.Request) error
 
 func (h handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	switch err := h(w, r); {
+	err := h(w, r)
+	switch {
 	case err == nil:
 	case errors.Is(err, session.ErrNoSession): // It ended during the request.
 		http.Redirect(w, r, "/", http.StatusSeeOther)

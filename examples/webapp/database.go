@@ -12,9 +12,14 @@ import (
 // The table "sessions" is that of scs, and is read only with -from scs.
 const schema = `
 CREATE TABLE IF NOT EXISTS users (name TEXT PRIMARY KEY, role TEXT NOT NULL, hash BLOB NOT NULL);
-CREATE TABLE IF NOT EXISTS tokens (hash BLOB PRIMARY KEY, user TEXT NOT NULL, sid TEXT NOT NULL, issued INTEGER NOT NULL, offline INTEGER NOT NULL);
+CREATE TABLE IF NOT EXISTS tokens (
+	hash BLOB PRIMARY KEY, user TEXT NOT NULL, sid TEXT NOT NULL, issued INTEGER NOT NULL, offline INTEGER NOT NULL
+);
 CREATE TABLE IF NOT EXISTS cutoffs (at INTEGER NOT NULL);
 CREATE TABLE IF NOT EXISTS sessions (token TEXT PRIMARY KEY, data BLOB NOT NULL, expiry REAL NOT NULL);`
+
+const addDemoUsers = `
+INSERT OR IGNORE INTO users VALUES ('admin1', 'admin', ?1), ('user1', 'reader', ?1), ('user2', 'reader', ?1)`
 
 var roles = []string{"reader", "editor", "admin"}
 
@@ -38,10 +43,10 @@ func openDatabase(ctx context.Context, file string, bcryptCost int) (*database, 
 	}
 	db.SetMaxOpenConns(8)
 	db.SetMaxIdleConns(8)
-	if _, err = db.ExecContext(ctx, schema); err == nil {
-		_, err = db.ExecContext(ctx, `INSERT OR IGNORE INTO users VALUES ('admin1', 'admin', ?1), ('user1', 'reader', ?1), ('user2', 'reader', ?1)`, hash)
+	if _, err := db.ExecContext(ctx, schema); err != nil {
+		return nil, errors.Join(err, db.Close())
 	}
-	if err != nil {
+	if _, err := db.ExecContext(ctx, addDemoUsers, hash); err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
 	return &database{db, bcryptCost}, nil
@@ -70,12 +75,14 @@ func (db *database) hasPassword(ctx context.Context, name, password string) (boo
 // setPassword also deletes the user's tokens, since someone else may have made one.
 func (db *database) setPassword(ctx context.Context, name, password string) error {
 	hash, err := bcrypt.GenerateFromPassword([]byte(password), db.bcryptCost)
-	if err == nil {
-		_, err = db.ExecContext(ctx, `UPDATE users SET hash = ? WHERE name = ?`, hash, name)
+	if err != nil {
+		return err
 	}
-	if err == nil {
-		_, err = db.ExecContext(ctx, `DELETE FROM tokens WHERE user = ?`, name)
+	_, err = db.ExecContext(ctx, `UPDATE users SET hash = ? WHERE name = ?`, hash, name)
+	if err != nil {
+		return err
 	}
+	_, err = db.ExecContext(ctx, `DELETE FROM tokens WHERE user = ?`, name)
 	return err
 }
 

@@ -33,7 +33,8 @@ func (a *app) stream(w http.ResponseWriter, r *http.Request) error {
 	defer cancel()
 
 	w.Header().Set("Content-Type", "text/event-stream")
-	for ticks := time.Tick(time.Second); ctx.Err() == nil; {
+	ticks := time.Tick(time.Second)
+	for ctx.Err() == nil {
 		fmt.Fprintf(w, "data: %s\n\n", a.now().Format(time.TimeOnly))
 		_ = http.NewResponseController(w).Flush() // A failed write cancels ctx.
 		select {

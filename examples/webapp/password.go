@@ -25,11 +25,14 @@ func (a *app) confirm(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	if ok, err := a.db.hasPassword(r.Context(), tx.Subject(), r.PostFormValue("password")); err != nil {
+	ok, err := a.db.hasPassword(r.Context(), tx.Subject(), r.PostFormValue("password"))
+	if err != nil {
 		return err
-	} else if !ok {
+	}
+	if !ok {
 		s, _ := session.FromContext(r.Context())
-		return render(w, http.StatusUnauthorized, "confirm", page{Session: s, Token: tx.Token(), Message: "Wrong password."})
+		again := page{Session: s, Token: tx.Token(), Message: "Wrong password."}
+		return render(w, http.StatusUnauthorized, "confirm", again)
 	}
 	if err := tx.Done(w, "confirm", provider.Outcome{}); err != nil {
 		return err

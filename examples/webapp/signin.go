@@ -34,9 +34,11 @@ func (a *app) signInPage(w http.ResponseWriter, r *http.Request) error {
 
 func (a *app) signIn(w http.ResponseWriter, r *http.Request) error {
 	name := r.PostFormValue("name")
-	if ok, err := a.db.hasPassword(r.Context(), name, r.PostFormValue("password")); err != nil {
+	ok, err := a.db.hasPassword(r.Context(), name, r.PostFormValue("password"))
+	if err != nil {
 		return err
-	} else if !ok {
+	}
+	if !ok {
 		return render(w, http.StatusUnauthorized, "signin", page{Message: "Wrong name or password."})
 	}
 	in, err := a.signInOf(r.Context(), name)
