@@ -126,6 +126,38 @@ func TestStages(t *testing.T) {
 		s.Click("a")
 		assert.True(t, s.Has("[name=password]"))
 	})
+
+	t.Run("consent", func(t *testing.T) {
+		s := startStage(t, b, programs, "5-consent")
+		s.startApps()
+		shopRequest := s.issuer + "/authorize?client_id=shop&response_type=code&scope=openid&state=12345678" +
+			"&redirect_uri=" + s.shop + "/callback"
+
+		s.signIn(s.shop+"/private", "demo")
+		assert.Equal(t, "Let shop know you as user1? It asks for: openid", s.Text("p"))
+		s.Click("[value=deny]")
+		assert.Contains(t, s.URL(), s.shop+"/callback?error=access_denied")
+		assert.Contains(t, s.Text("body"), "Sign-in failed")
+
+		s.signIn(s.shop+"/private", "demo")
+		s.Click("[value=allow]")
+		assert.Equal(t, "user1", s.Text("#user"))
+		s.Open(shopRequest)
+		assert.Contains(t, s.URL(), s.shop+"/callback?code=", "the shop is not asked about twice")
+		s.Open(shopRequest + "&prompt=consent")
+		assert.True(t, s.Has("[name=consent]"), "unless it wants that")
+
+		s.Open(s.wiki + "/private")
+		s.enterCode("111111")
+		assert.Contains(t, s.Text("p"), "Let wiki know you")
+		s.Click("[value=allow]")
+		assert.Equal(t, "user1", s.Text("#user"))
+
+		s.Click("#sign-out")
+		s.WaitFor("#signed-out")
+		s.signIn(shopRequest, "demo")
+		assert.True(t, s.Has("[name=consent]"), "consent ends with the session")
+	})
 }
 
 // A reader has only the page, so it must hold every line of every stage.
@@ -136,10 +168,10 @@ func TestThePageHasAllTheCode(t *testing.T) {
 		return strings.ReplaceAll(string(data), "\r\n", "\n")
 	}
 	page := read("../../docs/tutorial.md")
-	for _, name := range []string{"steps/password.go", "steps/code.go", "protocol/protocol.go", "1-password/main.go", "2-apps/main.go"} {
+	for _, name := range []string{"steps/password.go", "steps/code.go", "steps/consent.go", "protocol/protocol.go", "1-password/main.go", "2-apps/main.go"} {
 		assert.True(t, strings.Contains(page, "```go\n"+read(name)+"```"), "the page lacks the whole of %s", name)
 	}
-	for _, name := range []string{"3-mfa/main.go", "4-signout/main.go"} {
+	for _, name := range []string{"3-mfa/main.go", "4-signout/main.go", "5-consent/main.go"} {
 		for line := range strings.Lines(read(name)) {
 			line = strings.TrimSpace(line)
 			assert.True(t, strings.HasPrefix(line, "//") || strings.Contains(page, line), "the page lacks this line of %s: %s", name, line)

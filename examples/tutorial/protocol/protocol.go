@@ -25,6 +25,9 @@ const KeyID = "1"
 
 // A Server checks the apps' requests, and issues codes and tokens.
 type Server struct {
+	// AsksConsent says that the flows have a consent step. Without one, Check refuses prompt=consent.
+	AsksConsent bool
+
 	oauth     fosite.OAuth2Provider
 	discovery map[string]any
 }
@@ -80,7 +83,7 @@ func (s *Server) Check(w http.ResponseWriter, r *http.Request) (url.Values, bool
 		return nil, false
 	}
 	params := request.GetRequestForm()
-	if strings.Contains(params.Get("prompt"), "consent") {
+	if !s.AsksConsent && strings.Contains(params.Get("prompt"), "consent") {
 		s.oauth.WriteAuthorizeError(r.Context(), w, request, fosite.ErrConsentRequired)
 		return nil, false
 	}
