@@ -1,10 +1,12 @@
 package sqlstore
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"github.com/lanyard/lanyard/session"
@@ -105,7 +107,7 @@ func scanAnswer(rows *sql.Rows, err error) (answer, error) {
 	var got answer
 	for rows.Next() {
 		var rec session.Record
-		if err := rows.Scan(&rec.Key, &rec.Version, &rec.Data); err != nil {
+		if err := rows.Scan(&rec.Key, &rec.Version, &rec.Data, &rec.Rank); err != nil {
 			return answer{}, err
 		}
 		if rec.Key == "" {
@@ -114,5 +116,15 @@ func scanAnswer(rows *sql.Rows, err error) (answer, error) {
 			got.records = append(got.records, rec)
 		}
 	}
+	orderByRank(got.records)
 	return got, rows.Err()
+}
+
+// orderByRank is needed because a UNION promises no order, and MariaDB keeps none. It then clears
+// the ranks, which Get does not read.
+func orderByRank(records []session.Record) {
+	slices.SortStableFunc(records, func(a, b session.Record) int { return cmp.Compare(a.Rank, b.Rank) })
+	for i := range records {
+		records[i].Rank = 0
+	}
 }

@@ -62,11 +62,11 @@ const (
 func sqliteStatements() *statements {
 	const now = sqliteNow
 	return &statements{
-		get: &statement{text: `SELECT key, version, data FROM lanyard_records
+		get: &statement{text: `SELECT key, version, data, 0 FROM lanyard_records
 			WHERE key = ? AND expires > ` + now},
 		// CROSS JOIN fixes the order of the loops. With a bare parameter as its limit,
 		// SQLite would compile the statement again for each call.
-		find: &statement{text: `SELECT r.key, r.version, r.data FROM lanyard_indexes i
+		find: &statement{text: `SELECT r.key, r.version, r.data, i.rank FROM lanyard_indexes i
 			CROSS JOIN lanyard_records r ON r.key = i.key
 			WHERE i.name = ? AND r.expires > ` + now + ` ORDER BY i.rank LIMIT ? + 0`},
 		delete: &statement{text: `DELETE FROM lanyard_records WHERE key = ? AND ? = 'lanyard' AND ? = 'delete'`},
@@ -89,13 +89,13 @@ const replaceIfExpired = `
 func postgresStatements() *statements {
 	const (
 		expiry   = `now() + $2::bigint * interval '1 millisecond'`
-		readOnly = ` UNION ALL SELECT '', 0, NULL WHERE current_setting('transaction_read_only') = 'on'`
+		readOnly = ` UNION ALL SELECT '', 0, NULL, 0 WHERE current_setting('transaction_read_only') = 'on'`
 	)
 	return &statements{
-		get: &statement{text: `SELECT key, version, data FROM lanyard_records
+		get: &statement{text: `SELECT key, version, data, 0 FROM lanyard_records
 			WHERE key = $1 AND expires > now()` + readOnly},
 		// LIMIT 1 keeps the join a look-up by key, however stale the statistics are.
-		find: &statement{text: `(SELECT r.key, r.version, r.data FROM lanyard_indexes i
+		find: &statement{text: `(SELECT r.key, r.version, r.data, i.rank FROM lanyard_indexes i
 			CROSS JOIN LATERAL (SELECT * FROM lanyard_records WHERE key = i.key LIMIT 1) r
 			WHERE i.name = $1 AND r.expires > now() ORDER BY i.rank LIMIT $2)` + readOnly},
 		delete: &statement{text: `DELETE FROM lanyard_records WHERE key = $1 AND $2 = 'lanyard' AND $3 = 'delete'`},
@@ -114,14 +114,14 @@ func mysqlStatements() *statements {
 	const (
 		now     = mysqlNow
 		columns = "version = ?, expires = " + now + " + INTERVAL ? * 1000 MICROSECOND, `rank` = ?, indexes = ?, data = ?"
-		// Servers give read_only as a number or as a word.
-		readOnly = ` UNION ALL SELECT '', 0, NULL FROM DUAL
-			WHERE CONCAT(@@read_only) NOT IN ('0', 'OFF') OR @@innodb_read_only`
+		// Servers give read_only as a number or as a word. The largest LIMIT overrides sql_select_limit.
+		readOnly = ` UNION ALL SELECT '', 0, NULL, 0 FROM DUAL
+			WHERE CONCAT(@@read_only) NOT IN ('0', 'OFF') OR @@innodb_read_only LIMIT 18446744073709551615`
 	)
 	return &statements{
-		get: &statement{text: `SELECT r.key, r.version, r.data FROM lanyard_records r
+		get: &statement{text: `SELECT r.key, r.version, r.data, 0 FROM lanyard_records r
 			WHERE r.key = ? AND r.expires > ` + now + readOnly},
-		find: &statement{text: `(SELECT r.key, r.version, r.data FROM lanyard_indexes i
+		find: &statement{text: `(SELECT r.key, r.version, r.data, i.rank FROM lanyard_indexes i
 			STRAIGHT_JOIN lanyard_records r FORCE INDEX (PRIMARY) ON r.key = i.key
 			WHERE i.name = ? AND r.expires > ` + now + ` ORDER BY i.rank LIMIT ?)` + readOnly},
 		delete:          &statement{text: "DELETE FROM lanyard_records WHERE `key` = ? AND ? = 'lanyard' AND ? = 'delete'"},

@@ -106,6 +106,15 @@ func (s switchover) test(t *testing.T) {
 		}
 		assert.Less(t, c.relay.Connections()-before, 50)
 	})
+	t.Run("the old server is not believed about what it lacks", func(t *testing.T) {
+		c, _ := s.begin(t)
+		for _, key := range []string{"s:absent", "c:ann"} {
+			_, err := c.Get(t.Context(), key)
+			require.ErrorIs(t, err, session.ErrReadOnly, key)
+		}
+		_, err := c.Find(t.Context(), "u:ann", 0)
+		assert.ErrorIs(t, err, session.ErrReadOnly)
+	})
 	t.Run("a server starts meanwhile", func(t *testing.T) {
 		_, key := s.begin(t)
 		c := newClient(t, s.dialect, s.driver, s.source, s.old)
