@@ -18,7 +18,7 @@ func (tx *Transaction) advise() {
 	}
 	if step := tx.plan.doubt.unchecked; step != nil {
 		const format = "step %q named nobody, and was credited to the session's user although no earlier step had named them: " +
-			"give it a Role, and AsksWho if a look-up finds the user from it"
+			"give it a Role, and Identifiers if a look-up finds the user from it"
 		tx.advice(fmt.Errorf(format, step.ID))
 	}
 	tx.adviseOnLookUp()
@@ -50,7 +50,7 @@ func (tx *Transaction) adviseOnLookUp() {
 
 // adviseOnNobody names the step that has cost the user their session, if a Role might have saved it.
 func (tx *Transaction) adviseOnNobody() {
-	if d := tx.plan.doubt; d.cause.Role == undeclared && !d.cause.AsksWho {
+	if d := tx.plan.doubt; d.cause.Role == undeclared && !d.declared {
 		const format = "step %q gave claims, and %q then found no user, so the session was not used: give each step a Role"
 		tx.advice(fmt.Errorf(format, d.cause.ID, d.finder.ID))
 	}

@@ -9,14 +9,19 @@ import (
 
 // A step may give claims, such as an e-mail address, and leave it to a later step to find the
 // user from them. That may be another user than the session's. So from there to the step that
-// found the session's user, the flow runs as at a first sign-in: it sees no subject, and none of
-// the session's claims but those of the steps that it has skipped. finder.go picks that step.
+// finds the user, the flow runs as at a first sign-in: it sees no subject, and none of the
+// session's claims but those of the steps that it has skipped.
+//
+// If the host has declared Identifiers, that is all: nothing is skipped until a step names the
+// user. If not, a doubt may be needless, and finder.go picks the step after which it is given up.
 
 // A doubt is what a walk through the flow knows of that so far.
 type doubt struct {
 	// cause is the step that has put the user in doubt, and finder the one that has to settle it.
 	cause  passedStep
 	finder *node
+	// declared says that the cause gave one of its Identifiers. It then needs no finder.
+	declared bool
 	// lookedUp says that a look-up has run since, and found nobody.
 	lookedUp bool
 	// defaults stand in for the claims that are hidden meanwhile.
@@ -30,7 +35,11 @@ type doubt struct {
 	unchecked *node
 }
 
-func (p *plan) inDoubt() bool { return p.doubt.finder != nil }
+func (p *plan) inDoubt() bool { return p.doubt.declared || p.doubt.finder != nil }
+
+func (p *plan) isPastFinder(stage *node) bool {
+	return p.doubt.finder != nil && stage.place > p.doubt.finder.place
+}
 
 // afterStep follows a stage that a step of this transaction has met.
 func (p *plan) afterStep(at *stageState) {
@@ -42,6 +51,10 @@ func (p *plan) afterStep(at *stageState) {
 		if at.foundUser || p.inDoubt() {
 			p.settle(nil)
 		}
+		return
+	}
+	if step.gaveIdentifier() && p.base != nil {
+		p.beginDeclaredDoubt(step)
 		return
 	}
 	d.lookedUp = d.lookedUp || (p.inDoubt() && p.listsSubject(step.node))
@@ -63,6 +76,17 @@ func (p *plan) afterStep(at *stageState) {
 	}
 }
 
+func (p *plan) beginDeclaredDoubt(cause passedStep) {
+	if !p.inDoubt() {
+		p.doubt.defaults = claim.Set{}
+	}
+	p.doubt.cause = cause
+	p.doubt.finder = nil
+	p.doubt.declared = true
+	p.doubt.lookedUp = false
+	p.fillBag()
+}
+
 func (p *plan) beginDoubt(cause passedStep) {
 	p.doubt.cause = cause
 	p.doubt.finder = p.finderAfter(cause)
@@ -78,11 +102,11 @@ func (p *plan) beginDoubt(cause passedStep) {
 // beforeStage reports whether the walk can go on to a stage. It cannot if it is past the finder,
 // and still has no user.
 func (p *plan) beforeStage(stage *node) bool {
-	if p.inDoubt() && stage.place > p.doubt.finder.place {
+	if p.isPastFinder(stage) {
 		p.afterFinder(stage.place)
-		if p.inDoubt() && stage.place > p.doubt.finder.place {
-			return false
-		}
+	}
+	if p.isPastFinder(stage) {
+		return false
 	}
 	if slices.ContainsFunc(stage.options, func(o *node) bool { return o.mayAskForCredential() }) {
 		p.doubt.afterCall = false
@@ -92,7 +116,7 @@ func (p *plan) beforeStage(stage *node) bool {
 
 // afterFinder ends a doubt whose look-up lies on a branch that this user never takes.
 func (p *plan) afterFinder(from int) {
-	if !p.inDoubt() || p.doubt.lookedUp || p.foundUser(p.doubt.finder) {
+	if p.doubt.finder == nil || p.doubt.lookedUp || p.foundUser(p.doubt.finder) {
 		return
 	}
 	for _, n := range p.flow.nodes[from:] {
@@ -111,7 +135,7 @@ func (p *plan) afterFinder(from int) {
 // afterProof follows a stage that the session has met. If that was the credential, the cause
 // was only a page before it.
 func (p *plan) afterProof(at *stageState) {
-	if !p.inDoubt() || p.doubt.cause.checkedCredential() {
+	if p.doubt.finder == nil || p.doubt.cause.checkedCredential() {
 		return
 	}
 	hadMethods := slices.ContainsFunc(at.passes, func(pass record.Pass) bool { return len(pass.Methods) > 0 })
@@ -122,7 +146,7 @@ func (p *plan) afterProof(at *stageState) {
 
 // giveUp leaves the cause to the session's user.
 func (p *plan) giveUp() {
-	if cause := p.doubt.cause; cause.Role == undeclared && !cause.AsksWho {
+	if cause := p.doubt.cause; cause.Role == undeclared {
 		p.settle(cause.node)
 	} else {
 		p.settle(p.doubt.unchecked)
@@ -133,6 +157,7 @@ func (p *plan) settle(unchecked *node) {
 	p.doubt.unchecked = unchecked
 	if p.inDoubt() {
 		p.doubt.finder = nil
+		p.doubt.declared = false
 		p.fillBag()
 	}
 }
@@ -141,6 +166,8 @@ func (p *plan) settle(unchecked *node) {
 func (p *plan) mustLookUpAgain(step *node, proof *proof) bool {
 	subject := p.flow.config.SubjectClaim
 	switch {
+	case p.doubt.declared:
+		return true
 	case !step.Unattended:
 		return p.inDoubt() && p.foundUser(step)
 	case p.inDoubt():
@@ -152,5 +179,10 @@ func (p *plan) mustLookUpAgain(step *node, proof *proof) bool {
 	return (p.doubt.afterPage || p.doubt.afterCall) && (named || mayName)
 }
 
-// foundNobody reports whether the walk has ended in doubt.
-func (p *plan) foundNobody() bool { return p.inDoubt() && p.next == nil }
+// foundNobody reports whether the walk has ended in doubt. So it has if a look-up has failed and
+// the first page is due, which a new user would otherwise have to fill in twice.
+func (p *plan) foundNobody() bool {
+	answered := slices.ContainsFunc(p.ran(), func(s passedStep) bool { return !s.Unattended })
+	isAtFirstPage := p.doubt.declared && p.doubt.lookedUp && p.needsUser() && !answered
+	return isAtFirstPage || (p.inDoubt() && p.next == nil)
+}

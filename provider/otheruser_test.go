@@ -250,22 +250,18 @@ func TestALookUpUnderNoopIsKnownByItsOutputs(t *testing.T) {
 func TestTheLookUpCountsAlthoughALaterStepFoundTheUser(t *testing.T) {
 	find := provider.Step{ID: "lookup", Unattended: true, Provider: provider.Noop(), Outputs: []string{"sub"}}
 	invited := provider.Step{ID: "sign-up", Provider: password().Provider, When: func(c claim.Set) bool { return !c["invited"].IsEmpty() }}
-	invitation := always("form")
-	invitation.Unattended = true
-	invitation.AsksWho = true
-	for _, first := range []provider.Step{withRole(provider.NoCredential, always("form")), invitation} {
-		w, b := webtest.NewWorld(t, false), webtest.NewBrowser(t)
-		f := flow(t, w, invited, first, find, withRole(provider.Identifies, password()))
-		shop(t, b, flow(t, w, password())).password("ann").done()
-		b.Do(func(rw http.ResponseWriter, r *http.Request) {
-			tx, err := f.Begin(rw, r, provider.Request{App: "shop"})
-			require.NoError(t, err)
-			require.NoError(t, tx.Done(rw, "form", withEmail("bob@example.com")))
-			require.NoError(t, tx.Done(rw, "lookup", provider.Outcome{}))
-			assert.Empty(t, tx.Subject())
-			assert.False(t, tx.Expects("password"), "the flow starts over")
-		})
-	}
+	w, b := webtest.NewWorld(t, false), webtest.NewBrowser(t)
+	form := withRole(provider.NoCredential, always("form"))
+	f := flow(t, w, invited, form, find, withRole(provider.Identifies, password()))
+	shop(t, b, flow(t, w, password())).password("ann").done()
+	b.Do(func(rw http.ResponseWriter, r *http.Request) {
+		tx, err := f.Begin(rw, r, provider.Request{App: "shop"})
+		require.NoError(t, err)
+		require.NoError(t, tx.Done(rw, "form", withEmail("bob@example.com")))
+		require.NoError(t, tx.Done(rw, "lookup", provider.Outcome{}))
+		assert.Empty(t, tx.Subject())
+		assert.False(t, tx.Expects("password"), "the flow starts over")
+	})
 }
 
 func TestConsentWithAClaimRepeatsNoCall(t *testing.T) {
@@ -295,5 +291,23 @@ func TestBranchesDoNotHideOrInventALookUp(t *testing.T) {
 		f = flow(t, w, always("form"), staff, find, password())
 		shop(t, b, f).steps("form", withEmail("ann@example.com"), "ann").password("ann").done()
 		shop(t, b, f).do("form", withEmail("bob@example.com")).do("lookup", provider.Outcome{}).shows("form")
+	})
+}
+
+func TestAfterAnIdentifierNoStepIsSkippedUntilOneNamesTheUser(t *testing.T) {
+	form := withRole(provider.NoCredential, always("form"))
+	form.Identifiers = []string{"email"}
+	// Nothing about this look-up says that it is one.
+	find := provider.Step{ID: "lookup", Unattended: true, Role: provider.NoCredential}
+	inBothModes(t, func(t *testing.T, w *world, b *browser) {
+		f := flow(t, w, form, find, withRole(provider.Identifies, password()))
+		nobody := provider.Outcome{}
+		shop(t, b, f).do("form", withEmail("ann@example.com")).do("lookup", nobody).password("ann").done()
+
+		shop(t, b, f).do("form", nobody).done()
+		shop(t, b, f).steps("form", withEmail("ann@example.com"), "ann").done()
+		shop(t, b, f).do("form", withEmail("bob@example.com")).do("lookup", nobody).shows("password")
+		byDefault := provider.Outcome{Defaults: withEmail("bob@example.com").Claims}
+		shop(t, b, f).do("form", byDefault).do("lookup", nobody).shows("password")
 	})
 }

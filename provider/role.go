@@ -78,15 +78,24 @@ func (s passedStep) isOf(user string, upstreams []session.Upstream) bool {
 // mayPointElsewhere reports whether the step's claims may be those of a user whom it has
 // left to a later look-up to name. That look-up must then run.
 func (s passedStep) mayPointElsewhere() bool {
-	mayAskWho := s.AsksWho || s.Role == undeclared || (s.Role == NoCredential && !s.Unattended)
-	return mayAskWho && s.named == "" && len(s.outcome.Claims) > 0 && !s.identifies()
+	mayAskWho := s.Role == undeclared || (s.Role == NoCredential && !s.Unattended)
+	return s.gaveIdentifier() || (mayAskWho && s.named == "" && len(s.outcome.Claims) > 0 && !s.identifies())
+}
+
+// gaveIdentifier reports whether the host has said that a later step finds the user from this one.
+func (s passedStep) gaveIdentifier() bool {
+	return s.named == "" && slices.ContainsFunc(s.Identifiers, func(name string) bool {
+		return !s.outcome.Claims[name].IsEmpty() || !s.outcome.Defaults[name].IsEmpty()
+	})
 }
 
 // isPlainCall reports whether nothing says that the step's claims concern who the user is.
-func (s passedStep) isPlainCall() bool { return s.Unattended && !s.AsksWho && !s.checkedCredential() }
+func (s passedStep) isPlainCall() bool { return s.Unattended && !s.checkedCredential() }
 
 // mayLeadToUser reports whether the step names the user, or gives a look-up something to go by.
-func (s passedStep) mayLeadToUser() bool { return len(s.outcome.Claims) > 0 || s.checkedCredential() }
+func (s passedStep) mayLeadToUser() bool {
+	return len(s.outcome.Claims) > 0 || s.gaveIdentifier() || s.checkedCredential()
+}
 
 // credentialTime returns when the user gave the step's credential, here or upstream.
 func (d *performed) credentialTime() time.Time {

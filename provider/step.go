@@ -37,9 +37,10 @@ type Step struct {
 	// Unattended says that the step needs no user, and that the host does it
 	// within the request in which it comes up. A Passive request allows it.
 	Unattended bool
-	// AsksWho says that a later look-up finds the user from this Unattended step's claims, as
-	// when it reads an invitation from the request. That may be another user than the session's.
-	AsksWho bool
+	// Identifiers are the claims of this step by which a later step finds the user, such as an
+	// e-mail address. If the outcome has one and names nobody, that may be another user than the
+	// session's, so no later step is skipped until one has named the user.
+	Identifiers []string
 	// ResetsPassword says that the user chooses a new password in this step, as after
 	// "forgot password" inside a sign-in. If it runs, the transaction is a password reset,
 	// as it is under a policy whose Purpose is PasswordReset.
@@ -101,6 +102,7 @@ func (c *compiler) compile(step Step, depth int) (n *node, err error) {
 		return nil, err
 	}
 	step.Outputs = slices.Clone(step.Outputs)
+	step.Identifiers = slices.Clone(step.Identifiers)
 	n = &node{Step: step, place: len(c.all)}
 	c.all = append(c.all, n)
 
@@ -136,8 +138,8 @@ func (s Step) validate() error {
 		return errors.New("only a plain step with an ID takes Provider, Outputs, MaxAge and Unattended")
 	case !s.plain() && (s.Role != undeclared || s.PerApp || s.ResetsPassword):
 		return errors.New("only a plain step with an ID takes Role, PerApp and ResetsPassword")
-	case s.AsksWho && !s.Unattended:
-		return errors.New("only an Unattended step takes AsksWho, as any page may ask")
+	case !s.plain() && s.Identifiers != nil:
+		return errors.New("only a plain step with an ID takes Identifiers")
 	case unnamed(s.Provider):
 		return errors.New("the name of Step.Provider is empty")
 	}

@@ -29,11 +29,43 @@ func (c *compiler) declareRoles() {
 		for _, step := range options {
 			p := c.policy.Profile(step.ID)
 			step.ResetsPassword = p.Kind == NewPassword
-			readsRequest := step.AsksWho || (step.Unattended && p.hasResolver())
-			step.AsksWho = readsRequest && i < firstNaming && i < lastNaming
 			step.Role = p.role(namesUser(step), i > firstNaming && i > lastNaming)
 		}
 	}
+	for i, options := range stages[:min(firstNaming+1, len(stages))] {
+		lookUps := c.lookUpsBeforeCredential(stages[i+1:], namesUser)
+		for _, step := range options {
+			if step.Role != provider.Identifies {
+				step.Identifiers = c.policy.Profile(step.ID).outputsReadBy(lookUps)
+			}
+		}
+	}
+}
+
+// lookUpsBeforeCredential returns the calls that may name the user before a credential does.
+func (c *compiler) lookUpsBeforeCredential(stages [][]*provider.Step, namesUser func(*provider.Step) bool) []*Profile {
+	var lookUps []*Profile
+	for _, options := range stages {
+		for _, step := range options {
+			if step.Role == provider.Identifies {
+				return lookUps
+			}
+			if p := c.policy.Profile(step.ID); p.Kind == Call && namesUser(step) {
+				lookUps = append(lookUps, p)
+			}
+		}
+	}
+	return lookUps
+}
+
+func (p *Profile) outputsReadBy(calls []*Profile) []string {
+	var names []string
+	for _, output := range p.Outputs {
+		if slices.ContainsFunc(calls, func(call *Profile) bool { return call.mayReadBy(output.Name) }) {
+			names = append(names, output.Name)
+		}
+	}
+	return names
 }
 
 // readsBy reports whether the profile is a call that is given the claim, and so only repeats it.
@@ -43,9 +75,11 @@ func (p *Profile) readsBy(name string) bool {
 	})
 }
 
-// hasResolver reports whether the profile may give a claim from the app's request, as GetClaims does.
-func (p *Profile) hasResolver() bool {
-	return slices.ContainsFunc(p.Outputs, func(c Claim) bool { return c.Resolver != "" })
+// mayReadBy is also true where the policy does not list all that the call goes by.
+func (p *Profile) mayReadBy(name string) bool {
+	listsInputs := len(p.node.all("InputClaims", "InputClaim")) > 0
+	transformsInputs := len(p.node.all("InputClaimsTransformations", "InputClaimsTransformation")) > 0
+	return p.readsBy(name) || !listsInputs || transformsInputs
 }
 
 // role takes whether the profile names the user, and whether it is known by then who that is.

@@ -19,8 +19,12 @@ func TestAReadByTheSubjectNamesNobodyNew(t *testing.T) {
 }
 
 func TestClaimsFromTheAppMayBeAnotherUsers(t *testing.T) {
-	f := custom(t, journey("J", step("GetClaims"), runs("FindLinked"), sends("Tokens")))
+	invitation := profile("Invitation", `<Protocol Name="None"/><OutputClaims>
+		<OutputClaim ClaimTypeReferenceId="email"/><OutputClaim ClaimTypeReferenceId="displayName"/></OutputClaims>`)
+	read := profile("Read", includes("FindLinked"),
+		`<InputClaims><InputClaim ClaimTypeReferenceId="email"/></InputClaims>`)
+	f := custom(t, profiles(invitation, read), journey("J", runs("Invitation"), runs("Read"), sends("Tokens")))
 	steps := f.policy(t, "Custom").Config.Steps
-	assert.True(t, steps[0].AsksWho)
-	assert.False(t, steps[1].AsksWho)
+	assert.Equal(t, []string{"email"}, steps[0].Identifiers)
+	assert.Empty(t, steps[1].Identifiers)
 }

@@ -22,9 +22,7 @@ func (c *compiler) getClaims(s stage) provider.Step {
 	if p == nil {
 		return provider.Step{}
 	}
-	step := c.use(p, s, s.own, false)
-	step.AsksWho = step.Unattended
-	return step
+	return c.use(p, s, s.own, false)
 }
 
 // invoke returns a sub-journey as a step, and whether the flow ends in it.
