@@ -11,6 +11,7 @@ import (
 
 	"github.com/lanyard/lanyard/internal/outbox"
 	"github.com/lanyard/lanyard/internal/slo"
+	"github.com/lanyard/lanyard/internal/weburl"
 	"github.com/lanyard/lanyard/session"
 )
 
@@ -35,7 +36,7 @@ func (s *Service) call(ctx context.Context, d outbox.Delivery) error {
 		if route != slo.Direct {
 			return errNoBackChannel
 		}
-		return withoutURL(saml.Call(ctx, s.cfg.Client, entry))
+		return weburl.StripFromError(saml.Call(ctx, s.cfg.Client, entry))
 	}
 
 	app, err := s.registration(ctx, entry.ID)
@@ -45,7 +46,7 @@ func (s *Service) call(ctx context.Context, d outbox.Delivery) error {
 	if app.BackChannelURI == "" {
 		return errNoBackChannel
 	}
-	if err := slo.CheckURL(app.BackChannelURI, s.cfg.InsecureHTTP); err != nil {
+	if err := weburl.Check(app.BackChannelURI, s.cfg.InsecureHTTP); err != nil {
 		return fmt.Errorf("%w %w", errBadBackChannel, err)
 	}
 	subject := d.Subject
@@ -56,7 +57,7 @@ func (s *Service) call(ctx context.Context, d outbox.Delivery) error {
 	if err != nil {
 		return fmt.Errorf("signing the logout token: %w", err)
 	}
-	return withoutURL(s.post(ctx, app.BackChannelURI, token))
+	return weburl.StripFromError(s.post(ctx, app.BackChannelURI, token))
 }
 
 // registration looks an app up. One that has since been removed has no URIs.

@@ -9,7 +9,7 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/lanyard/lanyard/internal/slo"
+	"github.com/lanyard/lanyard/internal/weburl"
 	"github.com/lanyard/lanyard/session"
 )
 
@@ -104,7 +104,7 @@ type App struct {
 
 // withDefaults checks c, apart from its keys and upstreams, and fills it in.
 func (c Config) withDefaults() (Config, error) {
-	if err := slo.CheckURL(c.Endpoint, c.InsecureHTTP); err != nil {
+	if err := weburl.Check(c.Endpoint, c.InsecureHTTP); err != nil {
 		return c, fmt.Errorf("logout: Config.Endpoint %w", err)
 	}
 	if server := c.Issuer != ""; server != (c.Apps != nil) || server != (len(c.Keys) > 0) {

@@ -9,7 +9,7 @@ import (
 
 	"github.com/go-jose/go-jose/v4"
 
-	"github.com/lanyard/lanyard/internal/slo"
+	"github.com/lanyard/lanyard/internal/weburl"
 )
 
 const maxRemoteKeys = 100
@@ -28,7 +28,7 @@ func (u *upstream) fetchDiscovery(ctx context.Context) (discovery, error) {
 	if strings.Contains(address, tenantPlaceholder) {
 		return discovery{}, errors.New("an Issuer with {tenantid} needs a DiscoveryURL without it")
 	}
-	if err := slo.CheckURL(address, u.cfg.InsecureHTTP); err != nil {
+	if err := weburl.Check(address, u.cfg.InsecureHTTP); err != nil {
 		return discovery{}, fmt.Errorf("the issuer %w", err)
 	}
 	doc, err := getJSON[discovery](ctx, u.cfg, address)
@@ -45,7 +45,7 @@ func (u *upstream) discover(ctx context.Context, pick func(discovery) string) (s
 		return "", fmt.Errorf("logout: discovery document of %s: %w", u.Issuer, err)
 	}
 	address := pick(doc.value)
-	if err := slo.CheckURL(address, u.cfg.InsecureHTTP); address != "" && err != nil {
+	if err := weburl.Check(address, u.cfg.InsecureHTTP); address != "" && err != nil {
 		return "", fmt.Errorf("logout: discovery document of %s: an endpoint %w", u.Issuer, err)
 	}
 	return address, nil

@@ -10,6 +10,8 @@ import (
 	"net/http"
 	"sync/atomic"
 	"time"
+
+	"github.com/lanyard/lanyard/internal/weburl"
 )
 
 const (
@@ -93,12 +95,12 @@ func getJSON[T any](ctx context.Context, cfg *Config, address string) (doc T, er
 	defer cancel()
 	req, err := http.NewRequestWithContext(ctx, http.MethodGet, address, nil)
 	if err != nil {
-		return doc, withoutURL(err)
+		return doc, weburl.StripFromError(err)
 	}
 	req.Header.Set("Accept", "application/json, application/jwk-set+json")
 	resp, err := cfg.Client.Do(req)
 	if err != nil {
-		return doc, withoutURL(err)
+		return doc, weburl.StripFromError(err)
 	}
 	defer func() { _ = resp.Body.Close() }()
 	if resp.StatusCode != http.StatusOK {

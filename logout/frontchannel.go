@@ -7,6 +7,7 @@ import (
 
 	"github.com/lanyard/lanyard/internal/outbox"
 	"github.com/lanyard/lanyard/internal/slo"
+	"github.com/lanyard/lanyard/internal/weburl"
 	"github.com/lanyard/lanyard/session"
 )
 
@@ -26,7 +27,7 @@ func (s *Service) frameFor(ctx context.Context, entry session.App) (f frame, has
 	if err != nil || app.FrontChannelURI == "" {
 		return frame{}, app.BackChannelURI != "", err
 	}
-	f.URL = withQuery(app.FrontChannelURI, "iss", s.cfg.Issuer, "sid", entry.SID)
+	f.URL = weburl.WithQuery(app.FrontChannelURI, "iss", s.cfg.Issuer, "sid", entry.SID)
 	return s.checkedFrame(f, app.BackChannelURI != "", nil)
 }
 
@@ -34,7 +35,7 @@ func (s *Service) checkedFrame(f frame, hasBack bool, err error) (frame, bool, e
 	if err != nil {
 		return frame{}, hasBack, err
 	}
-	if err := slo.CheckURL(f.URL, s.cfg.InsecureHTTP); err != nil {
+	if err := weburl.Check(f.URL, s.cfg.InsecureHTTP); err != nil {
 		return frame{}, hasBack, fmt.Errorf("logout: a front-channel URI %w", err)
 	}
 	return f, hasBack, nil

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/lanyard/lanyard/internal/slo"
+	"github.com/lanyard/lanyard/internal/weburl"
 	"github.com/lanyard/lanyard/session"
 )
 
@@ -16,7 +16,7 @@ import (
 // originOf returns the origin of an http or https URL, or "". The text must begin with it, so
 // that no browser can read another host out of it.
 func originOf(text string) string {
-	u, ok := slo.ParseWebURL(text)
+	u, ok := weburl.Parse(text)
 	if !ok {
 		return ""
 	}

@@ -14,6 +14,7 @@ import (
 
 	"github.com/lanyard/lanyard/internal/nocache"
 	"github.com/lanyard/lanyard/internal/slo"
+	"github.com/lanyard/lanyard/internal/weburl"
 )
 
 // A PageKind says why a page is shown. More may be added.
@@ -77,7 +78,7 @@ var pageTemplate = template.Must(template.New("page").Funcs(template.FuncMap{
 	// html/template would spoil the scheme of a native app, and take a colon in a
 	// relative URL's query for the end of a scheme.
 	"navigable": func(text string) template.URL {
-		if !navigable(text) {
+		if !weburl.Navigable(text) {
 			return ""
 		}
 		return template.URL(text) //nolint:gosec // Checked above.
@@ -127,7 +128,7 @@ func (p Page) contentPolicy(hostLayout, frameable bool, source func(*url.URL) st
 	}
 	var sources []string
 	for _, f := range p.controls.Frames {
-		if u, ok := slo.ParseWebURL(f.URL); ok {
+		if u, ok := weburl.Parse(f.URL); ok {
 			sources = append(sources, source(u))
 		}
 		if f.ID != "" {
@@ -230,7 +231,7 @@ func tooLongForHeader(w http.ResponseWriter, address string) bool {
 // redirect where it can, unless c.Auto asks for a page.
 func (s *Service) proceed(w http.ResponseWriter, r *http.Request, c controls) {
 	switch next := c.Next; {
-	case next.URL == "" || !navigable(next.URL):
+	case next.URL == "" || !weburl.Navigable(next.URL):
 		s.show(w, r, http.StatusOK, newPage(PageSignedOut, controls{Frames: c.Frames}))
 	case len(c.Frames) == 0 && next.Form == nil && !c.Auto:
 		private(w).Set("Location", next.URL)

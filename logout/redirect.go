@@ -9,7 +9,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/lanyard/lanyard/internal/slo"
+	"github.com/lanyard/lanyard/internal/weburl"
 )
 
 const returnParam = "post_logout_redirect_uri"
@@ -47,11 +47,11 @@ func (s *Service) checkReturn(ctx context.Context, req *request, form url.Values
 		err = s.findRegistered(ctx, req, uri)
 	}
 	_, isFault := errors.AsType[badReturn](err)
-	_, isWeb := slo.ParseWebURL(uri)
+	_, isWeb := weburl.Parse(uri)
 	if err != nil && !(isFault && isWeb && s.cfg.InsecureAnyRedirect) {
 		return err
 	}
-	req.next = withQuery(uri, "state", form.Get("state"))
+	req.next = weburl.WithQuery(uri, "state", form.Get("state"))
 	return nil
 }
 
@@ -95,7 +95,7 @@ func (s *Service) findRegistered(ctx context.Context, req *request, uri string) 
 
 // allowsRedirect reports whether the app registered uri to return to.
 func (a App) allowsRedirect(uri string) bool {
-	return navigable(uri) && slices.ContainsFunc(a.PostLogoutRedirectURIs, func(registered string) bool {
+	return weburl.Navigable(uri) && slices.ContainsFunc(a.PostLogoutRedirectURIs, func(registered string) bool {
 		return registered == uri || a.AnyLoopbackPort && withoutLoopbackPort(registered) == withoutLoopbackPort(uri)
 	})
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/lanyard/lanyard/internal/keeper"
 	"github.com/lanyard/lanyard/internal/slo"
+	"github.com/lanyard/lanyard/internal/weburl"
 )
 
 const (
@@ -108,7 +109,7 @@ func embedded(r *http.Request) bool {
 func (s *Service) again(r *http.Request) slo.Message {
 	// A reference with only a query keeps the path, whatever a proxy made of it.
 	m := slo.Message{URL: "?" + r.URL.RawQuery}
-	if endpoint, _ := slo.ParseWebURL(s.cfg.Endpoint); endpoint.Path == r.URL.Path && !strings.HasPrefix(endpoint.Path, "//") {
+	if endpoint, _ := weburl.Parse(s.cfg.Endpoint); endpoint.Path == r.URL.Path && !strings.HasPrefix(endpoint.Path, "//") {
 		m.URL = strings.TrimSuffix(endpoint.EscapedPath()+m.URL, "?")
 	}
 	if r.Method == http.MethodPost {
@@ -132,7 +133,7 @@ func (s *Service) resubmit(w http.ResponseWriter, r *http.Request) bool {
 	if next.Form != nil {
 		next.Form.Set(resubmittedField, "1")
 	} else {
-		next.URL = withQuery(next.URL, resubmittedField, "1")
+		next.URL = weburl.WithQuery(next.URL, resubmittedField, "1")
 	}
 	// A redirect would still count as cross-site, so it has to be a page.
 	s.proceed(w, r, controls{Next: next, Auto: true})

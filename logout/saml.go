@@ -9,6 +9,7 @@ import (
 	"github.com/lanyard/lanyard/cookie"
 	"github.com/lanyard/lanyard/internal/bridge"
 	"github.com/lanyard/lanyard/internal/slo"
+	"github.com/lanyard/lanyard/internal/weburl"
 	"github.com/lanyard/lanyard/session"
 )
 
@@ -72,7 +73,7 @@ func (p *plugin) Answered(w http.ResponseWriter, r *http.Request, id string, suc
 // afterLastStep sends a browser whose sign-out is over to the end-session endpoint.
 // That shows the signed-out page, or asks to confirm if the user has signed in again.
 func (p *plugin) afterLastStep(w http.ResponseWriter, r *http.Request) {
-	p.s.proceed(w, r, controls{Next: slo.Message{URL: withQuery(p.s.cfg.Endpoint, "state", windowID)}})
+	p.s.proceed(w, r, controls{Next: slo.Message{URL: weburl.WithQuery(p.s.cfg.Endpoint, "state", windowID)}})
 }
 
 func (p *plugin) Unverified(w http.ResponseWriter, r *http.Request, id string) bool {

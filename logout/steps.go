@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/lanyard/lanyard/internal/slo"
+	"github.com/lanyard/lanyard/internal/weburl"
 	"github.com/lanyard/lanyard/session"
 )
 
@@ -77,7 +78,7 @@ func (s *Service) begin(w http.ResponseWriter, r *http.Request, steps *remaining
 	if next.URL == "" && len(frames) > 0 {
 		steps.id = newID(windowID)
 		s.saveSteps(w, r, steps)
-		next.URL = withQuery(s.cfg.Endpoint, "state", steps.id)
+		next.URL = weburl.WithQuery(s.cfg.Endpoint, "state", steps.id)
 	}
 	s.proceed(w, r, controls{Frames: frames, Next: next, Receipts: receipts, Auto: tooLongForHeader(w, next.URL)})
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/go-jose/go-jose/v4"
 
 	"github.com/lanyard/lanyard/internal/slo"
+	"github.com/lanyard/lanyard/internal/weburl"
 )
 
 // An Upstream is an OpenID Connect or OAuth2 identity provider that users sign
@@ -114,7 +115,7 @@ func (u *upstream) validate() error {
 		addresses = append(addresses, [2]string{"Issuer", u.Issuer})
 	}
 	for _, field := range addresses {
-		if err := slo.CheckURL(field[1], u.cfg.InsecureHTTP); field[1] != "" && err != nil {
+		if err := weburl.Check(field[1], u.cfg.InsecureHTTP); field[1] != "" && err != nil {
 			return fmt.Errorf("%s %w", field[0], err)
 		}
 	}
@@ -135,11 +136,11 @@ func (u *upstream) logoutRequest(endpoint, idToken, state string) slo.Message {
 		state = ""
 	}
 	if u.ReturnParam != "" {
-		return slo.Message{URL: withQuery(endpoint, "client_id", u.ClientID, u.ReturnParam, withQuery(back, "state", state))}
+		return slo.Message{URL: weburl.WithQuery(endpoint, "client_id", u.ClientID, u.ReturnParam, weburl.WithQuery(back, "state", state))}
 	}
 	params := []string{"client_id", u.ClientID, "id_token_hint", idToken, "post_logout_redirect_uri", back, "state", state}
 	if len(idToken) <= maxHintInURL {
-		return slo.Message{URL: withQuery(endpoint, params...)}
+		return slo.Message{URL: weburl.WithQuery(endpoint, params...)}
 	}
 	// RP-Initiated Logout obliges a provider to take POST too. Leaving the hint out
 	// would be worse: some providers then refuse to send the user back.

@@ -12,7 +12,7 @@ import (
 
 	"github.com/crewjam/saml"
 
-	"github.com/lanyard/lanyard/internal/slo"
+	"github.com/lanyard/lanyard/internal/weburl"
 )
 
 // maxMetadataSize leaves room for the aggregate of a large federation. The heap
@@ -174,7 +174,7 @@ func (p *Peer) addEndpoint(e Endpoint) error {
 		if strings.ContainsRune(address, utf8.RuneError) {
 			return fmt.Errorf("the SingleLogoutService %q is not UTF-8; save the file as UTF-8", address)
 		}
-		if err := slo.CheckURL(address, true); address != "" && err != nil {
+		if err := weburl.Check(address, true); address != "" && err != nil {
 			return fmt.Errorf("the SingleLogoutService %q %w", address, err)
 		}
 	}

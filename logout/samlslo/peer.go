@@ -8,7 +8,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/lanyard/lanyard/internal/slo"
+	"github.com/lanyard/lanyard/internal/weburl"
 	"github.com/lanyard/lanyard/logout"
 )
 
@@ -127,7 +127,7 @@ func (l link) endpoint(bindings ...string) (_ Endpoint, unsafe error) {
 			}
 			e.ResponseLocation = cmp.Or(e.ResponseLocation, e.Location)
 			insecure := l.host.cfg.InsecureHTTP
-			err := cmp.Or(slo.CheckURL(e.Location, insecure), slo.CheckURL(e.ResponseLocation, insecure))
+			err := cmp.Or(weburl.Check(e.Location, insecure), weburl.Check(e.ResponseLocation, insecure))
 			if err == nil {
 				return e, nil
 			}

@@ -13,6 +13,7 @@ import (
 
 	"github.com/lanyard/lanyard/internal/bridge"
 	"github.com/lanyard/lanyard/internal/slo"
+	"github.com/lanyard/lanyard/internal/weburl"
 	"github.com/lanyard/lanyard/logout"
 	"github.com/lanyard/lanyard/session"
 )
@@ -55,7 +56,7 @@ func (c *Config) validate(logoutEndpoint string) error {
 	if c.EntityID == "" || len(c.EntityID) > maxEntityID {
 		return fmt.Errorf("Config.EntityID has %d bytes, want 1 to %d", len(c.EntityID), maxEntityID)
 	}
-	if err := slo.CheckURL(c.Endpoint, c.InsecureHTTP); err != nil {
+	if err := weburl.Check(c.Endpoint, c.InsecureHTTP); err != nil {
 		return fmt.Errorf("Config.Endpoint %w", err)
 	}
 	// The sign-out page gets messages from its iframes, and its cookie, only from its own origin.
