@@ -9,8 +9,8 @@ import (
 	"net/url"
 	"strings"
 
+	"github.com/lanyard/lanyard/internal/bridge"
 	"github.com/lanyard/lanyard/internal/outbox"
-	"github.com/lanyard/lanyard/internal/slo"
 	"github.com/lanyard/lanyard/internal/weburl"
 	"github.com/lanyard/lanyard/session"
 )
@@ -33,7 +33,7 @@ func (s *Service) call(ctx context.Context, d outbox.Delivery) error {
 		if err != nil {
 			return err
 		}
-		if route != slo.Direct {
+		if route != bridge.RouteDirect {
 			return errNoBackChannel
 		}
 		return weburl.StripFromError(saml.Call(ctx, s.cfg.Client, entry))
@@ -85,5 +85,5 @@ func (s *Service) post(ctx context.Context, address, token string) error {
 	// Only the status counts. Reading a short body lets the connection be reused.
 	_, _ = io.CopyN(io.Discard, resp.Body, maxReplySize)
 	_ = resp.Body.Close()
-	return slo.StatusError(resp.StatusCode)
+	return bridge.StatusError(resp.StatusCode)
 }

@@ -8,9 +8,9 @@ import (
 	"math"
 	"time"
 
+	"github.com/lanyard/lanyard/internal/bridge"
 	"github.com/lanyard/lanyard/internal/keeper"
 	"github.com/lanyard/lanyard/internal/outbox"
-	"github.com/lanyard/lanyard/internal/slo"
 )
 
 const (
@@ -96,7 +96,7 @@ func (s *Service) outcomeAfter(d outbox.Delivery, err error) Outcome {
 		return outcomeOf(d, Delivered, nil)
 	case errors.Is(err, errNoBackChannel):
 		return outcomeOf(d, Unreachable, err)
-	case errors.Is(err, slo.ErrRefused):
+	case errors.Is(err, bridge.ErrRefused):
 		return outcomeOf(d, Rejected, err)
 	case !s.core.HasStore() || now.Sub(d.Ended) >= keeper.DeliveryWindow:
 		return outcomeOf(d, Abandoned, err)

@@ -9,7 +9,7 @@ import (
 	"slices"
 
 	"github.com/lanyard/lanyard/cookie"
-	"github.com/lanyard/lanyard/internal/slo"
+	"github.com/lanyard/lanyard/internal/bridge"
 	"github.com/lanyard/lanyard/session"
 	"github.com/lanyard/lanyard/session/event"
 )
@@ -198,7 +198,7 @@ func (s *Service) Continue(w http.ResponseWriter, r *http.Request, ended []*sess
 	if !needed {
 		frames = nil
 	}
-	s.proceed(w, r, controls{Frames: frames, Next: slo.Message{URL: cmp.Or(next, "/")}})
+	s.proceed(w, r, controls{Frames: frames, Next: bridge.Message{URL: cmp.Or(next, "/")}})
 }
 
 // refuse answers a request that is malformed or forged.

@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"sync"
 
+	"github.com/lanyard/lanyard/internal/bridge"
 	"github.com/lanyard/lanyard/internal/outbox"
-	"github.com/lanyard/lanyard/internal/slo"
 	"github.com/lanyard/lanyard/internal/weburl"
 	"github.com/lanyard/lanyard/session"
 )
@@ -16,8 +16,8 @@ import (
 func (s *Service) frameFor(ctx context.Context, entry session.App) (f frame, hasBack bool, err error) {
 	if entry.Protocol == session.SAML {
 		route, err := s.protocol().AppRoute(ctx, entry.ID)
-		if err != nil || route != slo.Frame {
-			return frame{}, route == slo.Direct, err
+		if err != nil || route != bridge.RouteFrame {
+			return frame{}, route == bridge.RouteDirect, err
 		}
 		f.ID = newID(frameID)
 		f.Message, err = s.protocol().AppMessage(ctx, entry, f.ID)

@@ -12,8 +12,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/lanyard/lanyard/internal/bridge"
 	"github.com/lanyard/lanyard/internal/nocache"
-	"github.com/lanyard/lanyard/internal/slo"
 	"github.com/lanyard/lanyard/internal/weburl"
 )
 
@@ -51,10 +51,10 @@ type Page struct {
 // controls is what a page does, as opposed to what it says.
 type controls struct {
 	Frames   []frame
-	Next     slo.Message // where the link or the form leads
-	Confirm  bool        // Next is a confirmation
-	Auto     bool        // go to Next once the frames have loaded
-	Receipts bool        // Next is our own endpoint, and wants to know who answered
+	Next     bridge.Message // where the link or the form leads
+	Confirm  bool           // Next is a confirmation
+	Auto     bool           // go to Next once the frames have loaded
+	Receipts bool           // Next is our own endpoint, and wants to know who answered
 	WaitMS   int64
 	Answer   *answer // for the parent of this page
 }
@@ -62,7 +62,7 @@ type controls struct {
 // A frame is a hidden iframe. If it has an ID, it is done not when it has
 // loaded but when it comes back to us with an answer.
 type frame struct {
-	slo.Message
+	bridge.Message
 	ID string
 }
 

@@ -10,8 +10,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/lanyard/lanyard/internal/bridge"
 	"github.com/lanyard/lanyard/internal/keeper"
-	"github.com/lanyard/lanyard/internal/slo"
 	"github.com/lanyard/lanyard/internal/weburl"
 )
 
@@ -106,9 +106,9 @@ func embedded(r *http.Request) bool {
 }
 
 // again returns the request that repeats r.
-func (s *Service) again(r *http.Request) slo.Message {
+func (s *Service) again(r *http.Request) bridge.Message {
 	// A reference with only a query keeps the path, whatever a proxy made of it.
-	m := slo.Message{URL: "?" + r.URL.RawQuery}
+	m := bridge.Message{URL: "?" + r.URL.RawQuery}
 	if endpoint, _ := weburl.Parse(s.cfg.Endpoint); endpoint.Path == r.URL.Path && !strings.HasPrefix(endpoint.Path, "//") {
 		m.URL = strings.TrimSuffix(endpoint.EscapedPath()+m.URL, "?")
 	}

@@ -8,32 +8,28 @@ import (
 
 	"github.com/lanyard/lanyard/cookie"
 	"github.com/lanyard/lanyard/internal/bridge"
-	"github.com/lanyard/lanyard/internal/slo"
 	"github.com/lanyard/lanyard/internal/weburl"
 	"github.com/lanyard/lanyard/session"
 )
 
-// A samlLink is how package samlslo joins a Service.
-type samlLink = bridge.Link[func(slo.Protocol) (slo.Engine, error)]
-
-func (s *Service) joinSAML(p slo.Protocol) (slo.Engine, error) {
-	joined := &plugin{Protocol: p, s: s}
+func (s *Service) joinSAML(p bridge.SAMLProtocol[session.App, session.Upstream]) (bridge.SAMLEngine[*session.Session], error) {
+	joined := &plugin{SAMLProtocol: p, s: s}
 	if !s.saml.CompareAndSwap(nil, joined) {
 		return nil, errors.New("logout: the Service has SAML already")
 	}
 	return joined, nil
 }
 
-func (s *Service) protocol() slo.Protocol {
+func (s *Service) protocol() bridge.SAMLProtocol[session.App, session.Upstream] {
 	if joined := s.saml.Load(); joined != nil {
-		return joined.Protocol
+		return joined.SAMLProtocol
 	}
 	return noSAML{}
 }
 
-// A plugin holds the SAML Protocol of a Service, and is the slo.Engine for it.
+// A plugin holds the SAML Protocol of a Service, and is the SAMLEngine for it.
 type plugin struct {
-	slo.Protocol
+	bridge.SAMLProtocol[session.App, session.Upstream]
 	s *Service
 }
 
@@ -45,9 +41,9 @@ func (p *plugin) Serve(w http.ResponseWriter, r *http.Request, next http.Handler
 	}
 }
 
-func (p *plugin) BrowserSessions(r *http.Request) (slo.Sessions, error) {
+func (p *plugin) BrowserSessions(r *http.Request) (bridge.Sessions[*session.Session], error) {
 	b, err := p.s.browserSessions(r)
-	return slo.Sessions{Live: b.live, JustEnded: b.justEnded}, err
+	return bridge.Sessions[*session.Session]{Live: b.live, JustEnded: b.justEnded}, err
 }
 
 func (p *plugin) Resubmit(w http.ResponseWriter, r *http.Request) bool {
@@ -73,7 +69,7 @@ func (p *plugin) Answered(w http.ResponseWriter, r *http.Request, id string, suc
 // afterLastStep sends a browser whose sign-out is over to the end-session endpoint.
 // That shows the signed-out page, or asks to confirm if the user has signed in again.
 func (p *plugin) afterLastStep(w http.ResponseWriter, r *http.Request) {
-	p.s.proceed(w, r, controls{Next: slo.Message{URL: weburl.WithQuery(p.s.cfg.Endpoint, "state", windowID)}})
+	p.s.proceed(w, r, controls{Next: bridge.Message{URL: weburl.WithQuery(p.s.cfg.Endpoint, "state", windowID)}})
 }
 
 func (p *plugin) Unverified(w http.ResponseWriter, r *http.Request, id string) bool {
@@ -120,18 +116,20 @@ func (p *plugin) Fail(w http.ResponseWriter, r *http.Request, err error) { p.s.f
 // noSAML is the Protocol of a host without SAML: it has no route to anyone.
 type noSAML struct{}
 
-func (noSAML) AppRoute(context.Context, string) (slo.Route, error)      { return slo.None, nil }
-func (noSAML) UpstreamRoute(context.Context, string) (slo.Route, error) { return slo.None, nil }
-func (noSAML) Call(context.Context, *http.Client, session.App) error    { return errors.ErrUnsupported }
+func (noSAML) AppRoute(context.Context, string) (bridge.Route, error) { return bridge.RouteNone, nil }
+func (noSAML) UpstreamRoute(context.Context, string) (bridge.Route, error) {
+	return bridge.RouteNone, nil
+}
+func (noSAML) Call(context.Context, *http.Client, session.App) error { return errors.ErrUnsupported }
 
-func (noSAML) AppMessage(context.Context, session.App, string) (slo.Message, error) {
-	return slo.Message{}, errors.ErrUnsupported
+func (noSAML) AppMessage(context.Context, session.App, string) (bridge.Message, error) {
+	return bridge.Message{}, errors.ErrUnsupported
 }
 
-func (noSAML) UpstreamMessage(context.Context, session.Upstream, string) (slo.Message, error) {
-	return slo.Message{}, errors.ErrUnsupported
+func (noSAML) UpstreamMessage(context.Context, session.Upstream, string) (bridge.Message, error) {
+	return bridge.Message{}, errors.ErrUnsupported
 }
 
-func (noSAML) Reply(context.Context, string, bool) (slo.Message, error) {
-	return slo.Message{}, errors.ErrUnsupported
+func (noSAML) Reply(context.Context, string, bool) (bridge.Message, error) {
+	return bridge.Message{}, errors.ErrUnsupported
 }

@@ -14,7 +14,6 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/lanyard/lanyard/internal/bridge"
-	"github.com/lanyard/lanyard/internal/slo"
 	"github.com/lanyard/lanyard/logout"
 	"github.com/lanyard/lanyard/session"
 )
@@ -23,34 +22,34 @@ import (
 // of a party's name is its binding.
 type plainProtocol struct{}
 
-func routeByName(name string) (slo.Route, error) {
+func routeByName(name string) (bridge.Route, error) {
 	binding, _, _ := strings.Cut(name, "-")
 	if binding == "broken" {
-		return slo.None, errors.New("no metadata")
+		return bridge.RouteNone, errors.New("no metadata")
 	}
-	return map[string]slo.Route{"get": slo.Frame, "post": slo.Frame, "soap": slo.Direct, "hop": slo.Redirect}[binding], nil
+	return map[string]bridge.Route{"get": bridge.RouteFrame, "post": bridge.RouteFrame, "soap": bridge.RouteDirect, "hop": bridge.RouteRedirect}[binding], nil
 }
 
-func messageTo(name, id string) slo.Message {
+func messageTo(name, id string) bridge.Message {
 	if strings.HasPrefix(name, "post") {
-		return slo.Message{URL: "https://" + name + ".test/slo", Form: values("id", id)}
+		return bridge.Message{URL: "https://" + name + ".test/slo", Form: values("id", id)}
 	}
-	return slo.Message{URL: "https://" + name + ".test/slo?id=" + id}
+	return bridge.Message{URL: "https://" + name + ".test/slo?id=" + id}
 }
 
-func (plainProtocol) AppRoute(_ context.Context, app string) (slo.Route, error) {
+func (plainProtocol) AppRoute(_ context.Context, app string) (bridge.Route, error) {
 	return routeByName(app)
 }
 
-func (plainProtocol) UpstreamRoute(_ context.Context, name string) (slo.Route, error) {
+func (plainProtocol) UpstreamRoute(_ context.Context, name string) (bridge.Route, error) {
 	return routeByName(name)
 }
 
-func (plainProtocol) AppMessage(_ context.Context, app session.App, id string) (slo.Message, error) {
+func (plainProtocol) AppMessage(_ context.Context, app session.App, id string) (bridge.Message, error) {
 	return messageTo(app.ID, id), nil
 }
 
-func (plainProtocol) UpstreamMessage(_ context.Context, up session.Upstream, id string) (slo.Message, error) {
+func (plainProtocol) UpstreamMessage(_ context.Context, up session.Upstream, id string) (bridge.Message, error) {
 	return messageTo(up.Issuer, id+"&name="+up.NameID.Value), nil
 }
 
@@ -59,19 +58,19 @@ func (plainProtocol) Call(ctx context.Context, client *http.Client, app session.
 	if err != nil {
 		return err
 	}
-	return errors.Join(slo.StatusError(resp.StatusCode), resp.Body.Close())
+	return errors.Join(bridge.StatusError(resp.StatusCode), resp.Body.Close())
 }
 
-func (plainProtocol) Reply(_ context.Context, asker string, partial bool) (slo.Message, error) {
+func (plainProtocol) Reply(_ context.Context, asker string, partial bool) (bridge.Message, error) {
 	if asker == "broken" {
-		return slo.Message{}, errors.New("cannot sign")
+		return bridge.Message{}, errors.New("cannot sign")
 	}
-	return slo.Message{URL: "https://" + asker + ".test/done", Form: values("partial", fmt.Sprint(partial))}, nil
+	return bridge.Message{URL: "https://" + asker + ".test/done", Form: values("partial", fmt.Sprint(partial))}, nil
 }
 
 // plug mounts /slo, which takes answers (id, ok) and requests (app, sid).
-func (w *world) plug() slo.Engine {
-	engine := must(bridge.Of(w.svc)(plainProtocol{}))
+func (w *world) plug() bridge.SAMLEngine[*session.Session] {
+	engine := must(bridge.Of(w.svc).JoinSAML(plainProtocol{}))
 	core := bridge.Of(w.m)
 	w.serve("auth.test", mounted(w, "/slo", func(rw http.ResponseWriter, r *http.Request) {
 		if id := r.FormValue("id"); id != "" {
@@ -79,7 +78,7 @@ func (w *world) plug() slo.Engine {
 			return
 		}
 		sid := r.FormValue("sid")
-		req := slo.Request{App: r.FormValue("app"), Asker: r.FormValue("asker"), Names: func(s *session.Session) bool {
+		req := bridge.SAMLRequest[*session.Session]{App: r.FormValue("app"), Asker: r.FormValue("asker"), Names: func(s *session.Session) bool {
 			return r.FormValue("user") != "other" && slices.ContainsFunc(s.Apps(), func(a session.App) bool { return a.SID == sid })
 		}}
 		req.Involves, req.MarkUsed = req.Names, func() {}
@@ -252,7 +251,7 @@ func TestSAMLPagesAndAbsence(t *testing.T) {
 		assert.Equal(t, []logout.Status{logout.Unreachable}, w.statuses("back"), "a SAML app is not looked up among the OIDC ones")
 
 		engine := w.plug()
-		_, err := bridge.Of(w.svc)(plainProtocol{})
+		_, err := bridge.Of(w.svc).JoinSAML(plainProtocol{})
 		require.Error(t, err)
 		p := b.call(func(rw http.ResponseWriter, r *http.Request) { engine.Refuse(rw, r, errors.New("<unsigned>")) })
 		assert.Equal(t, http.StatusBadRequest, p.status)

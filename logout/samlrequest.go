@@ -6,23 +6,23 @@ import (
 	"net/http"
 	"slices"
 
+	"github.com/lanyard/lanyard/internal/bridge"
 	"github.com/lanyard/lanyard/internal/outbox"
-	"github.com/lanyard/lanyard/internal/slo"
 	"github.com/lanyard/lanyard/session"
 	"github.com/lanyard/lanyard/session/event"
 )
 
 // A samlSignOut carries out one LogoutRequest.
 type samlSignOut struct {
-	slo.Request
+	bridge.SAMLRequest[*session.Session]
 	s *Service
 	// match picks the browser's sessions that are to end.
 	match func(*session.Session) bool
 }
 
-func (p *plugin) SignOut(w http.ResponseWriter, r *http.Request, req slo.Request) {
+func (p *plugin) SignOut(w http.ResponseWriter, r *http.Request, req bridge.SAMLRequest[*session.Session]) {
 	s := p.s
-	o, reason := samlSignOut{Request: req, s: s, match: req.Names}, event.Upstream
+	o, reason := samlSignOut{SAMLRequest: req, s: s, match: req.Names}, event.Upstream
 	if req.App != "" {
 		reason = event.SignOut
 	}

@@ -14,7 +14,7 @@ import (
 // A Service signs users out of one [session.Manager]. As an http.Handler it is
 // the end-session endpoint. It is safe for concurrent use.
 type Service struct {
-	samlLink
+	serviceLink
 	cfg       Config
 	sessions  *session.Manager
 	core      *bridge.Manager[*session.Session]
@@ -25,6 +25,12 @@ type Service struct {
 
 	confirmCookie, stepsCookie *cookie.Raw
 }
+
+// Packages authorize and samlslo reach the inside of a Service through its link.
+type (
+	inside      = bridge.Logout[*session.Session, session.App, session.Upstream]
+	serviceLink = bridge.Link[inside]
+)
 
 // New returns the Service of m, which can have only one. From then on, the apps
 // of a session that m ends, by revocation for example, are told on the back
@@ -38,7 +44,7 @@ func New(m *session.Manager, cfg Config) (*Service, error) {
 		return nil, err
 	}
 	s := &Service{cfg: cfg, sessions: m, core: bridge.Of(m), limiter: newDeliveryLimiter()}
-	s.samlLink = bridge.To(s.joinSAML)
+	s.serviceLink = bridge.To(inside{SignIn: signInHooks{s}, JoinSAML: s.joinSAML})
 	if cfg.Issuer != "" {
 		if err := s.SetKeys(cfg.Keys); err != nil {
 			return nil, err

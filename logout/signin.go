@@ -5,14 +5,9 @@ import (
 	"net/http"
 	"slices"
 
-	"github.com/lanyard/lanyard/internal/signinhooks"
-	"github.com/lanyard/lanyard/internal/slo"
+	"github.com/lanyard/lanyard/internal/bridge"
 	"github.com/lanyard/lanyard/session"
 )
-
-func init() {
-	signinhooks.Of = func(service http.Handler) signinhooks.Hooks { return signInHooks{service.(*Service)} }
-}
 
 // signInHooks is a Service as package authorize uses it.
 type signInHooks struct{ s *Service }
@@ -32,13 +27,13 @@ func (h signInHooks) Pairwise(ctx context.Context, id string) (func(string) stri
 	return app.Subject, err
 }
 
-func (h signInHooks) FramesPage(r *http.Request, ended []*session.Session, except string) func(http.ResponseWriter, slo.Message) {
+func (h signInHooks) FramesPage(r *http.Request, ended []*session.Session, except string) func(http.ResponseWriter, bridge.Message) {
 	apps := slices.DeleteFunc(appsOf(ended), func(app session.App) bool { return app.ID == except })
 	frames, needed := h.s.framesOf(r.Context(), apps)
 	if !needed {
 		return nil
 	}
-	return func(w http.ResponseWriter, next slo.Message) {
+	return func(w http.ResponseWriter, next bridge.Message) {
 		h.s.proceed(w, r, controls{Frames: frames, Next: next})
 	}
 }

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/lanyard/lanyard/internal/slo"
+	"github.com/lanyard/lanyard/internal/bridge"
 	"github.com/lanyard/lanyard/internal/weburl"
 	"github.com/lanyard/lanyard/session"
 )
@@ -70,7 +70,7 @@ func (s *Service) begin(w http.ResponseWriter, r *http.Request, steps *remaining
 		steps.awaited, steps.partial = nil, true
 	}
 
-	var next slo.Message
+	var next bridge.Message
 	if len(steps.awaited) == 0 {
 		next = s.nextStep(w, r, steps, ended)
 	}
@@ -97,7 +97,7 @@ func (s *Service) resume(w http.ResponseWriter, r *http.Request, id string, succ
 }
 
 // nextStep returns where the browser goes now, or a zero Message at the end.
-func (s *Service) nextStep(w http.ResponseWriter, r *http.Request, steps *remainingSteps, ended []*session.Session) slo.Message {
+func (s *Service) nextStep(w http.ResponseWriter, r *http.Request, steps *remainingSteps, ended []*session.Session) bridge.Message {
 	ctx := r.Context()
 	for len(steps.upstreams) > 0 {
 		up := s.withHint(ctx, steps.upstreams[0])
@@ -118,14 +118,14 @@ func (s *Service) nextStep(w http.ResponseWriter, r *http.Request, steps *remain
 	}
 	s.stepsCookie.Delete(w, r)
 	if steps.asker == "" {
-		return slo.Message{URL: steps.next}
+		return bridge.Message{URL: steps.next}
 	}
 	ctx, cancel := context.WithTimeout(ctx, s.cfg.CallTimeout)
 	defer cancel()
 	reply, err := s.protocol().Reply(ctx, steps.asker, steps.partial)
 	if steps.asker = ""; err != nil {
 		s.failure(ctx, err)
-		return slo.Message{}
+		return bridge.Message{}
 	}
 	return reply
 }

@@ -10,7 +10,7 @@ import (
 
 	"github.com/go-jose/go-jose/v4"
 
-	"github.com/lanyard/lanyard/internal/slo"
+	"github.com/lanyard/lanyard/internal/bridge"
 	"github.com/lanyard/lanyard/internal/weburl"
 )
 
@@ -127,7 +127,7 @@ func (u *upstream) discoveryURL() string {
 }
 
 // logoutRequest returns the request that signs a user out of the provider.
-func (u *upstream) logoutRequest(endpoint, idToken, state string) slo.Message {
+func (u *upstream) logoutRequest(endpoint, idToken, state string) bridge.Message {
 	back := u.cfg.Endpoint
 	if u.Via == ViaFrame {
 		back = ""
@@ -136,11 +136,11 @@ func (u *upstream) logoutRequest(endpoint, idToken, state string) slo.Message {
 		state = ""
 	}
 	if u.ReturnParam != "" {
-		return slo.Message{URL: weburl.WithQuery(endpoint, "client_id", u.ClientID, u.ReturnParam, weburl.WithQuery(back, "state", state))}
+		return bridge.Message{URL: weburl.WithQuery(endpoint, "client_id", u.ClientID, u.ReturnParam, weburl.WithQuery(back, "state", state))}
 	}
 	params := []string{"client_id", u.ClientID, "id_token_hint", idToken, "post_logout_redirect_uri", back, "state", state}
 	if len(idToken) <= maxHintInURL {
-		return slo.Message{URL: weburl.WithQuery(endpoint, params...)}
+		return bridge.Message{URL: weburl.WithQuery(endpoint, params...)}
 	}
 	// RP-Initiated Logout obliges a provider to take POST too. Leaving the hint out
 	// would be worse: some providers then refuse to send the user back.
@@ -150,5 +150,5 @@ func (u *upstream) logoutRequest(endpoint, idToken, state string) slo.Message {
 			form.Set(pair[0], pair[1])
 		}
 	}
-	return slo.Message{URL: endpoint, Form: form}
+	return bridge.Message{URL: endpoint, Form: form}
 }

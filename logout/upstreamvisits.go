@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/lanyard/lanyard/internal/slo"
+	"github.com/lanyard/lanyard/internal/bridge"
 	"github.com/lanyard/lanyard/session"
 	"github.com/lanyard/lanyard/session/event"
 )
@@ -47,17 +47,17 @@ func (s *Service) planUpstreams(ctx context.Context, ended []*session.Session, s
 		}
 		route, err := s.upstreamRoute(ctx, up)
 		var f frame
-		if err == nil && route == slo.Frame {
+		if err == nil && route == bridge.RouteFrame {
 			if up.Protocol == session.SAML {
 				f.ID = newID(frameID)
 			}
 			f.Message, err = s.upstreamMessage(ctx, up, f.ID)
 		}
 		switch {
-		case err != nil, route == slo.None:
+		case err != nil, route == bridge.RouteNone:
 			s.passOver(ctx, up, "it is not configured, or has no sign-out endpoint", err)
 			steps.partial = steps.partial || err != nil
-		case route == slo.Frame:
+		case route == bridge.RouteFrame:
 			frames = append(frames, f)
 		default:
 			steps.upstreams = append(steps.upstreams, up)
@@ -80,7 +80,7 @@ func (s *Service) passOver(ctx context.Context, up session.Upstream, reason stri
 	})
 }
 
-func (s *Service) upstreamRoute(ctx context.Context, up session.Upstream) (slo.Route, error) {
+func (s *Service) upstreamRoute(ctx context.Context, up session.Upstream) (bridge.Route, error) {
 	ctx, cancel := context.WithTimeout(ctx, s.cfg.CallTimeout)
 	defer cancel()
 	if up.Protocol == session.SAML {
@@ -88,20 +88,20 @@ func (s *Service) upstreamRoute(ctx context.Context, up session.Upstream) (slo.R
 	}
 	u := s.upstreams.forSignIn(up)
 	if u == nil {
-		return slo.None, s.upstreams.nearMiss(up.Issuer)
+		return bridge.RouteNone, s.upstreams.nearMiss(up.Issuer)
 	}
 	if endpoint, err := u.endpoint(ctx); endpoint == "" {
-		return slo.None, err
+		return bridge.RouteNone, err
 	}
 	if u.Via == ViaFrame {
-		return slo.Frame, nil
+		return bridge.RouteFrame, nil
 	}
-	return slo.Redirect, nil
+	return bridge.RouteRedirect, nil
 }
 
 // upstreamMessage returns a zero Message for an upstream that has been removed or
 // switched off, or has lost its endpoint, since the sign-out began.
-func (s *Service) upstreamMessage(ctx context.Context, up session.Upstream, id string) (slo.Message, error) {
+func (s *Service) upstreamMessage(ctx context.Context, up session.Upstream, id string) (bridge.Message, error) {
 	ctx, cancel := context.WithTimeout(ctx, s.cfg.CallTimeout)
 	defer cancel()
 	if up.Protocol == session.SAML {
@@ -109,11 +109,11 @@ func (s *Service) upstreamMessage(ctx context.Context, up session.Upstream, id s
 	}
 	u := s.upstreams.forSignIn(up)
 	if u == nil || u.Via == ViaNone {
-		return slo.Message{}, nil
+		return bridge.Message{}, nil
 	}
 	endpoint, err := u.endpoint(ctx)
 	if endpoint == "" {
-		return slo.Message{}, err
+		return bridge.Message{}, err
 	}
 	return u.logoutRequest(endpoint, up.IDToken, id), nil
 }

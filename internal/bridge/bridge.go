@@ -2,7 +2,7 @@
 //
 // A public type embeds a [Link] under an unexported name. That adds nothing to its
 // API, and only [Of] can follow it. This package cannot import package session, so
-// S, P and A stand for its *Session, Proof and App.
+// S, P, A and U stand for its *Session, Proof, App and Upstream.
 package bridge
 
 import (

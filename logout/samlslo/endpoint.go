@@ -7,7 +7,8 @@ import (
 	"net/http"
 	"slices"
 
-	"github.com/lanyard/lanyard/internal/slo"
+	"github.com/lanyard/lanyard/internal/bridge"
+	"github.com/lanyard/lanyard/session"
 	"github.com/lanyard/lanyard/session/event"
 )
 
@@ -113,7 +114,7 @@ func (s *Service) serveRequest(w http.ResponseWriter, r *http.Request, m *messag
 	}
 
 	from := asker{entityID: req.from.EntityID, role: req.from.role, requestID: req.ID, relayState: m.relayState}
-	signOut := slo.Request{
+	signOut := bridge.SAMLRequest[*session.Session]{
 		Names: req.names, Involves: req.involves, InBrowser: inBrowser, InStore: req.inStore,
 		ByIndex: s.core.HasStore() && len(req.indexes) > 0, Asker: from.encode(),
 		Used: used, MarkUsed: func() { s.markUsed(ctx, req, inBrowser.Live) },
@@ -127,7 +128,7 @@ func (s *Service) serveRequest(w http.ResponseWriter, r *http.Request, m *messag
 
 // choose decides in which role a request is taken, as its sender may be both an
 // app and an upstream. It prefers the role in which a live session is named.
-func choose(ctx context.Context, readings []*request, inBrowser slo.Sessions) (*request, error) {
+func choose(ctx context.Context, readings []*request, inBrowser bridge.Sessions[*session.Session]) (*request, error) {
 	var refused error
 	chosen := readings[0]
 	for _, req := range readings {

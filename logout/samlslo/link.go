@@ -11,7 +11,7 @@ import (
 	"github.com/crewjam/saml"
 	dsig "github.com/russellhaering/goxmldsig"
 
-	"github.com/lanyard/lanyard/internal/slo"
+	"github.com/lanyard/lanyard/internal/bridge"
 	"github.com/lanyard/lanyard/session"
 )
 
@@ -71,13 +71,13 @@ func newRequestID() string { return "_" + rand.Text() }
 
 // browserRequest returns a signed request for the browser to carry. It prefers
 // Redirect, which needs no script, unless the URL would be too long.
-func (l link) browserRequest(id string, user session.NameID, index string) (slo.Message, error) {
+func (l link) browserRequest(id string, user session.NameID, index string) (bridge.Message, error) {
 	e, err := l.endpoint(BindingRedirect, BindingPOST)
 	if e.Location == "" {
-		return slo.Message{}, err
+		return bridge.Message{}, err
 	}
 	if user.Value == "" {
-		return slo.Message{}, errors.New("samlslo: the session.Upstream was recorded without a NameID")
+		return bridge.Message{}, errors.New("samlslo: the session.Upstream was recorded without a NameID")
 	}
 	if e.Binding == BindingRedirect {
 		m, err := redirect(l.codec().RedirectLogoutRequestURL(l.unsignedRequest(id, e.Location, user, index), ""))
@@ -87,17 +87,17 @@ func (l link) browserRequest(id string, user session.NameID, index string) (slo.
 	}
 	req := l.unsignedRequest(id, e.Location, user, index)
 	if err := l.codec().SignLogoutRequest(req); err != nil {
-		return slo.Message{}, err
+		return bridge.Message{}, err
 	}
 	return post(e.Location, requestParam, req.Element(), "")
 }
 
 // browserResponse returns the signed answer to a request, or a zero Message if
 // the peer has nowhere to take it.
-func (l link) browserResponse(requestID, relayState string, partial bool) (slo.Message, error) {
+func (l link) browserResponse(requestID, relayState string, partial bool) (bridge.Message, error) {
 	e, err := l.endpoint(BindingPOST, BindingRedirect)
 	if e.Location == "" {
-		return slo.Message{}, err
+		return bridge.Message{}, err
 	}
 	status := saml.Status{StatusCode: saml.StatusCode{Value: saml.StatusSuccess}}
 	if partial {
@@ -109,28 +109,28 @@ func (l link) browserResponse(requestID, relayState string, partial bool) (slo.M
 	}
 	resp, err := codec.MakeLogoutResponseWithStatus(e.ResponseLocation, requestID, status)
 	if err != nil {
-		return slo.Message{}, err
+		return bridge.Message{}, err
 	}
 	return post(e.ResponseLocation, responseParam, resp.Element(), relayState)
 }
 
-func redirect(address *url.URL, err error) (slo.Message, error) {
+func redirect(address *url.URL, err error) (bridge.Message, error) {
 	if err != nil {
-		return slo.Message{}, err
+		return bridge.Message{}, err
 	}
-	return slo.Message{URL: address.String()}, nil
+	return bridge.Message{URL: address.String()}, nil
 }
 
-func post(address, param string, signed *etree.Element, relayState string) (slo.Message, error) {
+func post(address, param string, signed *etree.Element, relayState string) (bridge.Message, error) {
 	data, err := serialize(signed)
 	if err != nil {
-		return slo.Message{}, err
+		return bridge.Message{}, err
 	}
 	form := url.Values{param: {base64.StdEncoding.EncodeToString(data)}}
 	if relayState != "" {
 		form.Set(relayParam, relayState)
 	}
-	return slo.Message{URL: address, Form: form}, nil
+	return bridge.Message{URL: address, Form: form}, nil
 }
 
 // serialize escapes the white space that a parser would otherwise change, which

@@ -5,34 +5,34 @@ import (
 	"errors"
 	"net/http"
 
-	"github.com/lanyard/lanyard/internal/slo"
+	"github.com/lanyard/lanyard/internal/bridge"
 	"github.com/lanyard/lanyard/internal/wire"
 	"github.com/lanyard/lanyard/logout"
 	"github.com/lanyard/lanyard/session"
 )
 
-// protocol is the slo.Protocol of a Service, kept out of its exported methods.
+// protocol is the bridge.SAMLProtocol of a Service, kept out of its exported methods.
 type protocol struct{ s *Service }
 
-func (p protocol) AppRoute(ctx context.Context, app string) (slo.Route, error) {
+func (p protocol) AppRoute(ctx context.Context, app string) (bridge.Route, error) {
 	l, err := p.s.link(ctx, asApp, app)
 	if err != nil {
-		return slo.None, unlessUnknown(err)
+		return bridge.RouteNone, unlessUnknown(err)
 	}
 	e, err := l.endpoint(BindingSOAP, BindingRedirect, BindingPOST)
 	switch e.Binding {
 	case "":
-		return slo.None, err
+		return bridge.RouteNone, err
 	case BindingSOAP:
-		return slo.Direct, nil
+		return bridge.RouteDirect, nil
 	}
-	return slo.Frame, nil
+	return bridge.RouteFrame, nil
 }
 
-func (p protocol) AppMessage(ctx context.Context, app session.App, id string) (slo.Message, error) {
+func (p protocol) AppMessage(ctx context.Context, app session.App, id string) (bridge.Message, error) {
 	l, err := p.s.link(ctx, asApp, app.ID)
 	if err != nil {
-		return slo.Message{}, err
+		return bridge.Message{}, err
 	}
 	return l.browserRequest(id, app.NameID, app.SID)
 }
@@ -45,36 +45,36 @@ func (p protocol) Call(ctx context.Context, client *http.Client, app session.App
 	return l.call(ctx, client, app)
 }
 
-func (p protocol) UpstreamRoute(ctx context.Context, issuer string) (slo.Route, error) {
+func (p protocol) UpstreamRoute(ctx context.Context, issuer string) (bridge.Route, error) {
 	l, err := p.s.link(ctx, asUpstream, issuer)
 	if err != nil || l.Via == logout.ViaNone {
-		return slo.None, unlessUnknown(err)
+		return bridge.RouteNone, unlessUnknown(err)
 	}
 	if e, err := l.endpoint(BindingRedirect, BindingPOST); e.Location == "" {
-		return slo.None, err
+		return bridge.RouteNone, err
 	}
 	if l.Via == logout.ViaFrame {
-		return slo.Frame, nil
+		return bridge.RouteFrame, nil
 	}
-	return slo.Redirect, nil
+	return bridge.RouteRedirect, nil
 }
 
-func (p protocol) UpstreamMessage(ctx context.Context, up session.Upstream, id string) (slo.Message, error) {
+func (p protocol) UpstreamMessage(ctx context.Context, up session.Upstream, id string) (bridge.Message, error) {
 	l, err := p.s.link(ctx, asUpstream, up.Issuer)
 	if err != nil {
-		return slo.Message{}, unlessUnknown(err)
+		return bridge.Message{}, unlessUnknown(err)
 	}
 	return l.browserRequest(id, up.NameID, up.SID)
 }
 
-func (p protocol) Reply(ctx context.Context, encoded string, partial bool) (slo.Message, error) {
+func (p protocol) Reply(ctx context.Context, encoded string, partial bool) (bridge.Message, error) {
 	a, ok := decodeAsker(encoded)
 	if !ok {
-		return slo.Message{}, errors.New("samlslo: the sign-out began under a newer format")
+		return bridge.Message{}, errors.New("samlslo: the sign-out began under a newer format")
 	}
 	l, err := p.s.link(ctx, a.role, a.entityID)
 	if err != nil {
-		return slo.Message{}, unlessUnknown(err)
+		return bridge.Message{}, unlessUnknown(err)
 	}
 	return l.browserResponse(a.requestID, a.relayState, partial || a.partial)
 }

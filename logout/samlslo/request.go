@@ -7,7 +7,7 @@ import (
 
 	"github.com/crewjam/saml"
 
-	"github.com/lanyard/lanyard/internal/slo"
+	"github.com/lanyard/lanyard/internal/bridge"
 	"github.com/lanyard/lanyard/session"
 )
 
@@ -19,7 +19,7 @@ type request struct {
 	// indexes are its SessionIndex values, as they were sent.
 	indexes []string
 	// inStore are the sessions that it may name and that were found without a cookie.
-	inStore slo.Sessions
+	inStore bridge.Sessions[*session.Session]
 }
 
 func newRequest(from link, verified *saml.LogoutRequest) *request {

@@ -12,7 +12,6 @@ import (
 	"time"
 
 	"github.com/lanyard/lanyard/internal/bridge"
-	"github.com/lanyard/lanyard/internal/slo"
 	"github.com/lanyard/lanyard/internal/weburl"
 	"github.com/lanyard/lanyard/logout"
 	"github.com/lanyard/lanyard/session"
@@ -98,7 +97,7 @@ type Service struct {
 	endpoint url.URL
 	core     *bridge.Manager[*session.Session]
 	replays  markers
-	engine   slo.Engine
+	engine   bridge.SAMLEngine[*session.Session]
 }
 
 // New adds SAML to signOut, which must have been made for m. It can be called once
@@ -124,7 +123,7 @@ func New(m *session.Manager, signOut *logout.Service, cfg Config) (*Service, err
 	if s.replays = s.core; !s.core.HasStore() {
 		s.replays = localMarkers{session.NewMemoryStore(cfg.Now)}
 	}
-	if s.engine, err = bridge.Of(signOut)(protocol{s}); err != nil {
+	if s.engine, err = bridge.Of(signOut).JoinSAML(protocol{s}); err != nil {
 		return nil, err
 	}
 	return s, nil

@@ -11,7 +11,7 @@ import (
 	"github.com/beevik/etree"
 	"github.com/crewjam/saml"
 
-	"github.com/lanyard/lanyard/internal/slo"
+	"github.com/lanyard/lanyard/internal/bridge"
 	"github.com/lanyard/lanyard/session"
 )
 
@@ -53,7 +53,7 @@ func exchange(ctx context.Context, client *http.Client, address string, signed *
 		return nil, err
 	}
 	defer resp.Body.Close()
-	if err := slo.StatusError(resp.StatusCode); err != nil {
+	if err := bridge.StatusError(resp.StatusCode); err != nil {
 		return nil, err
 	}
 	return io.ReadAll(io.LimitReader(resp.Body, maxMessageSize+1))
@@ -74,15 +74,15 @@ func (l link) checkAnswer(answer []byte, req *saml.LogoutRequest) error {
 	bad, hasStatus := errors.AsType[saml.ErrBadStatus](err)
 	switch {
 	case err == nil && isPartial(resp):
-		return fmt.Errorf("%w in part", slo.ErrRefused)
+		return fmt.Errorf("%w in part", bridge.ErrRefused)
 	case err == nil:
 		return nil
 	case hasStatus && bad.Status == saml.StatusResponder:
 		return errors.New("samlslo: the app answered with the status Responder")
 	case hasStatus:
-		return slo.ErrRefused
+		return bridge.ErrRefused
 	case errors.Is(err, saml.ErrMalformedMessage):
 		return errors.New("samlslo: the app's answer is no LogoutResponse in a SOAP envelope")
 	}
-	return fmt.Errorf("%w, or its answer is forged: %w", slo.ErrRefused, explain(err))
+	return fmt.Errorf("%w, or its answer is forged: %w", bridge.ErrRefused, explain(err))
 }

@@ -10,7 +10,6 @@ import (
 
 	"github.com/lanyard/lanyard/cookie"
 	"github.com/lanyard/lanyard/internal/bridge"
-	"github.com/lanyard/lanyard/internal/signinhooks"
 	"github.com/lanyard/lanyard/provider"
 	"github.com/lanyard/lanyard/session"
 )
@@ -32,7 +31,7 @@ type Handler struct {
 	config   Config
 	sessions *session.Manager
 	core     *bridge.Manager[*session.Session]
-	logout   signinhooks.Hooks // nil without Config.Logout
+	logout   bridge.SignInHooks[*session.Session] // nil without Config.Logout
 
 	// A flow's name stands in its forms and links.
 	flows map[string]*provider.Flow
@@ -72,7 +71,7 @@ func New(sessions *session.Manager, c Config) (*Handler, error) {
 		uses: map[*provider.Flow]usage{},
 	}
 	if c.Logout != nil {
-		h.logout = signinhooks.Of(c.Logout)
+		h.logout = bridge.Of(c.Logout).SignIn
 	}
 	for _, flow := range c.Flows {
 		h.add(flow)

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/lanyard/lanyard/cookie"
-	"github.com/lanyard/lanyard/internal/slo"
+	"github.com/lanyard/lanyard/internal/bridge"
 	"github.com/lanyard/lanyard/internal/wire"
 )
 
@@ -29,13 +29,13 @@ const (
 )
 
 // hold keeps reply, and returns the request by which the browser gets it.
-func (s *signIn) hold(reply *response) (slo.Message, error) {
+func (s *signIn) hold(reply *response) (bridge.Message, error) {
 	// Cookies cannot wait, and a page's script must never see them.
 	s.w.Header()["Set-Cookie"] = reply.header["Set-Cookie"]
 	reply.header.Del("Set-Cookie")
 
 	id := rand.Text()
-	next := slo.Message{URL: s.config.Path + "?" + answerParam + "=" + id}
+	next := bridge.Message{URL: s.config.Path + "?" + answerParam + "=" + id}
 	location := reply.header.Get("Location")
 	if location == "" || len(location) > maxHeldLocation {
 		location, next.Form = "", url.Values{answerParam: {reply.encode()}}

@@ -21,7 +21,6 @@ import (
 	"github.com/lanyard/lanyard/cookie"
 	"github.com/lanyard/lanyard/examples/internal/browser"
 	"github.com/lanyard/lanyard/internal/bridge"
-	"github.com/lanyard/lanyard/internal/slo"
 	"github.com/lanyard/lanyard/logout"
 	"github.com/lanyard/lanyard/provider"
 	"github.com/lanyard/lanyard/session"
@@ -31,7 +30,7 @@ import (
 // cookies and no store, which leaves the most to the pages' scripts. It is its
 // own unsigned stand-in for SAML.
 type site struct {
-	slo.Protocol
+	bridge.SAMLProtocol[session.App, session.Upstream]
 	port   string
 	framed sync.Map // the sid that each app's front channel got
 }
@@ -58,7 +57,7 @@ func startSite(t *testing.T, wait time.Duration) *site {
 		},
 	})
 	require.NoError(t, err)
-	engine, err := bridge.Of(signout)(s)
+	engine, err := bridge.Of(signout).JoinSAML(s)
 	require.NoError(t, err)
 	oidc, err := signInHandler(sessions, nil)
 	require.NoError(t, err)
@@ -85,7 +84,7 @@ func startSite(t *testing.T, wait time.Duration) *site {
 		inBrowser, err := engine.BrowserSessions(r)
 		assert.NoError(t, err)
 		every := func(*session.Session) bool { return true }
-		engine.SignOut(w, r, slo.Request{App: "asker", Asker: "asker", Names: every, Involves: every, InBrowser: inBrowser, MarkUsed: func() {}})
+		engine.SignOut(w, r, bridge.SAMLRequest[*session.Session]{App: "asker", Asker: "asker", Names: every, Involves: every, InBrowser: inBrowser, MarkUsed: func() {}})
 	})
 	mux.HandleFunc("/slo/answer", func(w http.ResponseWriter, r *http.Request) { engine.Answered(w, r, r.FormValue("id"), true) })
 	mux.HandleFunc("/slo/lie", func(w http.ResponseWriter, r *http.Request) {
@@ -102,23 +101,23 @@ func autoPost(w http.ResponseWriter, action string, form url.Values) {
 	_, _ = fmt.Fprint(w, `</form><script>HTMLFormElement.prototype.submit.call(document.forms[0])</script>`)
 }
 
-func (*site) AppRoute(context.Context, string) (slo.Route, error) { return slo.Frame, nil }
+func (*site) AppRoute(context.Context, string) (bridge.Route, error) { return bridge.RouteFrame, nil }
 
-func (s *site) AppMessage(_ context.Context, app session.App, id string) (slo.Message, error) {
+func (s *site) AppMessage(_ context.Context, app session.App, id string) (bridge.Message, error) {
 	form := url.Values{"to": {"/slo/answer"}, "id": {id}}
 	switch app.ID {
 	case "get":
-		return slo.Message{URL: s.at("get.localhost", "/post?"+form.Encode())}, nil
+		return bridge.Message{URL: s.at("get.localhost", "/post?"+form.Encode())}, nil
 	case "post":
-		return slo.Message{URL: s.at("post.localhost", "/post"), Form: form}, nil
+		return bridge.Message{URL: s.at("post.localhost", "/post"), Form: form}, nil
 	case "liar":
-		return slo.Message{URL: s.at("liar.localhost", "/slo/lie"), Form: form}, nil
+		return bridge.Message{URL: s.at("liar.localhost", "/slo/lie"), Form: form}, nil
 	}
-	return slo.Message{}, errors.New("no such app")
+	return bridge.Message{}, errors.New("no such app")
 }
 
-func (s *site) Reply(_ context.Context, asker string, partial bool) (slo.Message, error) {
-	return slo.Message{URL: s.at(asker+".localhost", "/bye"), Form: url.Values{"partial": {fmt.Sprint(partial)}}}, nil
+func (s *site) Reply(_ context.Context, asker string, partial bool) (bridge.Message, error) {
+	return bridge.Message{URL: s.at(asker+".localhost", "/bye"), Form: url.Values{"partial": {fmt.Sprint(partial)}}}, nil
 }
 
 func (s *site) signIn(b *browser.Browser, path string, apps ...string) (sid string) {
