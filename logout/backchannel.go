@@ -53,7 +53,7 @@ func (s *Service) call(ctx context.Context, d outbox.Delivery) error {
 	if app.Subject != nil {
 		subject = app.Subject(subject)
 	}
-	token, err := s.keys.Load().signLogout(s.cfg.Issuer, entry.ID, subject, entry.SID, s.cfg.Now())
+	token, err := s.issuer.SignLogout(entry.ID, subject, entry.SID, s.cfg.Now())
 	if err != nil {
 		return fmt.Errorf("signing the logout token: %w", err)
 	}

@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/lanyard/lanyard/logout/internal/shared/token"
+	"github.com/lanyard/lanyard/logout/internal/shared/upstream"
 	"github.com/lanyard/lanyard/session"
 	"github.com/lanyard/lanyard/session/event"
 )
@@ -42,9 +44,9 @@ func (s *Service) receiveBack(w http.ResponseWriter, r *http.Request) {
 	ctx := r.Context()
 	var err error
 	if refused == nil {
-		if err = u.verify(ctx, t.signed); err == nil {
+		if err = u.Verify(ctx, t.Signed); err == nil {
 			err = s.endByToken(ctx, t)
-		} else if errors.Is(err, errSignature) {
+		} else if errors.Is(err, upstream.ErrSignature) {
 			refused = err
 		}
 	}
@@ -54,7 +56,7 @@ func (s *Service) receiveBack(w http.ResponseWriter, r *http.Request) {
 		writeError(w, http.StatusBadRequest, "invalid_request", refused.Error())
 	case err != nil:
 		s.failure(ctx, err)
-		w.Header().Set("Retry-After", strconv.Itoa(int(fetchInterval.Seconds())))
+		w.Header().Set("Retry-After", strconv.Itoa(int(upstream.FetchInterval.Seconds())))
 		writeError(w, http.StatusServiceUnavailable, "temporarily_unavailable", "try again later")
 	default:
 		private(w)
@@ -63,7 +65,7 @@ func (s *Service) receiveBack(w http.ResponseWriter, r *http.Request) {
 }
 
 // readLogoutToken makes the checks that need no keys, so that junk costs no I/O.
-func (s *Service) readLogoutToken(w http.ResponseWriter, r *http.Request) (*token, *upstream, error) {
+func (s *Service) readLogoutToken(w http.ResponseWriter, r *http.Request) (*token.Token, *upstream.Provider, error) {
 	if err := parseForm(w, r, "logout_token"); err != nil {
 		return nil, nil, err
 	}
@@ -71,20 +73,20 @@ func (s *Service) readLogoutToken(w http.ResponseWriter, r *http.Request) (*toke
 	if text == "" {
 		return nil, nil, errors.New("the form in the body has no logout_token")
 	}
-	t, err := parseToken(text)
+	t, err := token.Parse(text)
 	if err != nil {
 		return nil, nil, err
 	}
-	u := s.upstreams.forToken(t.Issuer, t.claims)
+	u := s.upstreams.ForToken(t.Issuer, t.Claims)
 	if u == nil {
 		return nil, nil, errors.New("the token is from an unknown issuer")
 	}
-	return t, u, t.checkLogout(u, s.cfg.Now())
+	return t, u, checkLogout(t, u, s.cfg.Now())
 }
 
 // endByToken ends the sessions that a verified token names, unless it is a replay.
 // The jti is recorded last, so that no failure can make a retry look like a replay.
-func (s *Service) endByToken(ctx context.Context, t *token) error {
+func (s *Service) endByToken(ctx context.Context, t *token.Token) error {
 	id := strconv.Quote(t.Issuer) + t.ID
 	if seen, err := s.core.Seen(ctx, tokenMarker, id); err != nil {
 		return err
@@ -104,12 +106,12 @@ func (s *Service) endByToken(ctx context.Context, t *token) error {
 	if err != nil {
 		return err
 	}
-	_, err = s.core.Once(ctx, tokenMarker, id, t.acceptedUntil().Sub(s.cfg.Now())+clockBehind)
+	_, err = s.core.Once(ctx, tokenMarker, id, acceptedUntil(t).Sub(s.cfg.Now())+clockBehind)
 	return err
 }
 
 // namedByToken finds the sessions that a token's sid or subject names.
-func (s *Service) namedByToken(ctx context.Context, t *token) ([]*session.Session, error) {
+func (s *Service) namedByToken(ctx context.Context, t *token.Token) ([]*session.Session, error) {
 	if t.SID == "" {
 		return s.core.ByUpstream(ctx, t.Issuer, "", t.Subject)
 	}

@@ -7,14 +7,15 @@ import (
 	"net/url"
 	"slices"
 
+	"github.com/lanyard/lanyard/logout/internal/shared/token"
 	"github.com/lanyard/lanyard/session"
 )
 
 // A request is an end-session request that has been checked.
 type request struct {
-	hint *claims // nil unless it is valid
-	app  string  // the app that asks, if that is known
-	next string  // where to return to, if anywhere
+	hint *token.Claims // nil unless it is valid
+	app  string        // the app that asks, if that is known
+	next string        // where to return to, if anywhere
 	// owners are the apps that may have asked and own the origin of next.
 	owners []string
 
@@ -28,11 +29,12 @@ type request struct {
 func (s *Service) check(ctx context.Context, form url.Values, sessions []*session.Session) (request, error) {
 	req := request{app: form.Get("client_id")}
 	if text := form.Get("id_token_hint"); text != "" {
-		hint, err := s.checkHint(text, req.app)
+		hint, err := s.issuer.VerifyHint(text, req.app)
 		if err != nil {
 			return request{fault: PageBadHint, detail: fmt.Errorf("id_token_hint: %w", err)}, nil
 		}
-		if req.hint = hint; req.app == "" {
+		req.hint = hint
+		if req.app == "" {
 			req.app = req.hintedApp(sessions)
 		}
 	}
@@ -45,18 +47,6 @@ func (s *Service) check(ctx context.Context, form url.Values, sessions []*sessio
 		return req, nil
 	}
 	return req, err
-}
-
-func (s *Service) checkHint(text, clientID string) (*claims, error) {
-	ring := s.keys.Load()
-	if ring == nil {
-		return nil, errors.New("this server issues no ID tokens")
-	}
-	hint, err := ring.verifyHint(text, s.cfg.Issuer)
-	if err == nil && clientID != "" && !hint.Audience.Contains(clientID) {
-		return nil, errors.New("the token was not issued to client_id")
-	}
-	return hint, err
 }
 
 // hintedApp returns the app that the hint was issued to, or "". Of several

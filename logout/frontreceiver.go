@@ -3,7 +3,6 @@ package logout
 import (
 	"context"
 	"errors"
-	"maps"
 	"net/http"
 	"slices"
 
@@ -39,7 +38,7 @@ func (s *Service) receiveFront(w http.ResponseWriter, r *http.Request) {
 	case err != nil:
 	case sid == "":
 		err = errors.New("the request needs a sid")
-	case issuer != "" && len(s.upstreams.of(issuer)) == 0:
+	case issuer != "" && !s.upstreams.Has(issuer):
 		err = errors.New("iss is not a known provider")
 	}
 	if err != nil {
@@ -126,9 +125,9 @@ func (s *Service) possibleIssuers(ctx context.Context, sid string, inBrowser []*
 	}
 	ended, err := s.core.EndedByUpstream(ctx, "", sid)
 	issuers = s.issuersOf(sid, slices.Concat(live, ended))
-	if len(issuers) == 0 && len(s.upstreams.byIssuer) <= maxIssuersToSearch {
+	if len(issuers) == 0 {
 		// A session that the first release wrote can be found only under its issuer.
-		issuers = slices.Sorted(maps.Keys(s.upstreams.byIssuer))
+		issuers = s.upstreams.Issuers(maxIssuersToSearch)
 	}
 	return issuers, err
 }
@@ -136,7 +135,7 @@ func (s *Service) possibleIssuers(ctx context.Context, sid string, inBrowser []*
 // issuersOf returns the listed issuers that gave one of the sessions this sid.
 func (s *Service) issuersOf(sid string, sessions []*session.Session) (issuers []string) {
 	for _, up := range upstreamsOf(sessions) {
-		if up.SID == sid && s.upstreams.forSignIn(up) != nil && !slices.Contains(issuers, up.Issuer) {
+		if up.SID == sid && s.upstreams.ForSignIn(up) != nil && !slices.Contains(issuers, up.Issuer) {
 			issuers = append(issuers, up.Issuer)
 		}
 	}

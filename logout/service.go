@@ -7,6 +7,8 @@ import (
 
 	"github.com/lanyard/lanyard/cookie"
 	"github.com/lanyard/lanyard/internal/bridge"
+	"github.com/lanyard/lanyard/logout/internal/shared/token"
+	"github.com/lanyard/lanyard/logout/internal/shared/upstream"
 	"github.com/lanyard/lanyard/session"
 	"github.com/lanyard/lanyard/session/event"
 )
@@ -18,8 +20,8 @@ type Service struct {
 	cfg       Config
 	sessions  *session.Manager
 	core      *bridge.Manager[*session.Session]
-	upstreams *upstreamList
-	keys      atomic.Pointer[keyRing]
+	upstreams *upstream.List
+	issuer    *token.Issuer
 	saml      atomic.Pointer[plugin]
 	limiter   *deliveryLimiter
 
@@ -44,13 +46,14 @@ func New(m *session.Manager, cfg Config) (*Service, error) {
 		return nil, err
 	}
 	s := &Service{cfg: cfg, sessions: m, core: bridge.Of(m), limiter: newDeliveryLimiter()}
+	s.issuer = &token.Issuer{Name: cfg.Issuer}
 	s.serviceLink = bridge.To(inside{SignIn: signInHooks{s}, JoinSAML: s.joinSAML})
 	if cfg.Issuer != "" {
 		if err := s.SetKeys(cfg.Keys); err != nil {
 			return nil, err
 		}
 	}
-	if s.upstreams, err = newUpstreams(&s.cfg); err != nil {
+	if s.upstreams, err = newUpstreams(cfg); err != nil {
 		return nil, err
 	}
 	if s.confirmCookie, err = m.Cookies().Raw("logout-confirm"); err != nil {
@@ -66,19 +69,6 @@ func New(m *session.Manager, cfg Config) (*Service, error) {
 		s.core.SetCapacity(s.limiter)
 	}
 	return s, nil
-}
-
-// SetKeys replaces [Config.Keys], so that keys rotate without a restart. After
-// an error the old ones stay.
-func (s *Service) SetKeys(keys []Key) error {
-	if s.cfg.Issuer == "" {
-		return errors.New("logout: keys need a Config.Issuer")
-	}
-	ring, err := newKeyRing(keys)
-	if err == nil {
-		s.keys.Store(ring)
-	}
-	return err
 }
 
 // Metadata holds the fields that sign-out adds to a discovery document.

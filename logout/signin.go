@@ -13,7 +13,7 @@ import (
 type signInHooks struct{ s *Service }
 
 func (h signInHooks) VerifyHint(token, app string) (string, error) {
-	hint, err := h.s.checkHint(token, app)
+	hint, err := h.s.issuer.VerifyHint(token, app)
 	if err != nil {
 		return "", err
 	}

@@ -45,7 +45,7 @@ func isReturn(r *http.Request) bool {
 // mayBeStatelessReturn reports whether r could be the browser coming back from an
 // upstream with NoState. A plain link to the endpoint looks the same.
 func (s *Service) mayBeStatelessReturn(r *http.Request) bool {
-	return s.upstreams.anyNoState && r.Method == http.MethodGet && r.Form.Get("state") == "" &&
+	return s.upstreams.AnyNoState() && r.Method == http.MethodGet && r.Form.Get("state") == "" &&
 		!slices.ContainsFunc([]string{"id_token_hint", "post_logout_redirect_uri"}, r.Form.Has)
 }
 
@@ -108,7 +108,7 @@ func (s *Service) nextStep(w http.ResponseWriter, r *http.Request, steps *remain
 			steps.partial = true
 			continue
 		}
-		if u := s.upstreams.forSignIn(up); u != nil && u.NoState {
+		if u := s.upstreams.ForSignIn(up); u != nil && u.NoState {
 			// If the store fails here, the user is asked once more on return.
 			live, _ := s.core.Endable(r)
 			steps.id = statelessIDFor(without(live, ended))

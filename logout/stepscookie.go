@@ -9,6 +9,7 @@ import (
 
 	"github.com/lanyard/lanyard/cookie"
 	"github.com/lanyard/lanyard/internal/wire"
+	"github.com/lanyard/lanyard/logout/internal/shared/upstream"
 	"github.com/lanyard/lanyard/session"
 )
 
@@ -77,7 +78,7 @@ func decodeSteps(data []byte, now time.Time) *remainingSteps {
 func (s *Service) saveSteps(w http.ResponseWriter, r *http.Request, steps *remainingSteps) {
 	expires := s.cfg.Now().Add(stepsLifetime)
 	for i, up := range steps.upstreams {
-		if len(steps.encode(expires)) > stepsBudget && (len(up.IDToken) > maxHintInURL || s.canFindHint(up)) {
+		if len(steps.encode(expires)) > stepsBudget && (len(up.IDToken) > upstream.MaxHintInURL || s.canFindHint(up)) {
 			steps.upstreams[i].IDToken = ""
 		}
 	}

@@ -1,18 +1,6 @@
 package logout
 
-import (
-	"cmp"
-	"errors"
-	"fmt"
-	"net/url"
-	"slices"
-	"strings"
-
-	"github.com/go-jose/go-jose/v4"
-
-	"github.com/lanyard/lanyard/internal/bridge"
-	"github.com/lanyard/lanyard/internal/weburl"
-)
+import "github.com/lanyard/lanyard/logout/internal/shared/upstream"
 
 // An Upstream is an OpenID Connect or OAuth2 identity provider that users sign
 // in through. A provider that follows the specifications needs only Issuer and
@@ -73,82 +61,31 @@ const (
 	ViaNone
 )
 
-const (
-	tenantPlaceholder = "{tenantid}"
-	// maxHintInURL keeps a redirect within what proxies and providers accept.
-	maxHintInURL = 2 << 10
-)
-
-// An upstream is an Upstream with the documents that it publishes.
-type upstream struct {
-	Upstream
-	cfg       *Config
-	discovery *cachedDocument[discovery]
-	keys      *cachedDocument[keySet]
+func (u Upstream) settings() upstream.Settings {
+	return upstream.Settings{
+		Issuer:       u.Issuer,
+		ClientID:     u.ClientID,
+		DiscoveryURL: u.DiscoveryURL,
+		JWKSURL:      u.JWKSURL,
+		LogoutURL:    u.LogoutURL,
+		ReturnParam:  u.ReturnParam,
+		NoState:      u.NoState,
+		Via:          upstream.Via(u.Via),
+		Algorithms:   u.Algorithms,
+		StrictTokens: u.StrictTokens,
+	}
 }
 
-//nolint:staticcheck // The messages start with a field's name.
-func (u *upstream) validate() error {
-	before, after, multiTenant := strings.Cut(u.Issuer, tenantPlaceholder)
-	switch {
-	case u.Issuer == "":
-		return errors.New("Issuer is empty")
-	case u.ClientID == "":
-		return errors.New("ClientID is empty")
-	case u.Via < ViaRedirect || u.Via > ViaNone:
-		return fmt.Errorf("Via is %d, want ViaRedirect, ViaFrame or ViaNone", u.Via)
-	case u.ReturnParam != "" && u.LogoutURL == "":
-		return errors.New("ReturnParam is set, want LogoutURL with it")
-	case slices.ContainsFunc(u.Algorithms, func(a string) bool { return !slices.Contains(asymmetric(), jose.SignatureAlgorithm(a)) }):
-		return fmt.Errorf("Algorithms is %v, want some of %v", u.Algorithms, asymmetric())
-	case multiTenant && (strings.Count(before, "/") < strings.Count("https://host/", "/") || strings.Contains(after, tenantPlaceholder)):
-		return errors.New("Issuer has a misplaced {tenantid}, want it once, in the path")
-	case multiTenant && u.Via != ViaNone && u.DiscoveryURL == "" && u.LogoutURL == "":
-		return errors.New("Issuer has {tenantid}, want DiscoveryURL or LogoutURL with it")
-	case strings.Contains(u.DiscoveryURL, tenantPlaceholder):
-		return errors.New("DiscoveryURL has {tenantid}, want the one document that serves all tenants")
-	case strings.Contains(u.JWKSURL, tenantPlaceholder):
-		return errors.New("JWKSURL has {tenantid}, want the one document that serves all tenants")
+func newUpstreams(cfg Config) (*upstream.List, error) {
+	var all []upstream.Settings
+	for _, u := range cfg.Upstreams {
+		all = append(all, u.settings())
 	}
-	addresses := [][2]string{{"DiscoveryURL", u.DiscoveryURL}, {"JWKSURL", u.JWKSURL}, {"LogoutURL", u.LogoutURL}}
-	if u.DiscoveryURL == "" && u.LogoutURL == "" && u.Via != ViaNone {
-		addresses = append(addresses, [2]string{"Issuer", u.Issuer})
-	}
-	for _, field := range addresses {
-		if err := weburl.Check(field[1], u.cfg.InsecureHTTP); field[1] != "" && err != nil {
-			return fmt.Errorf("%s %w", field[0], err)
-		}
-	}
-	return nil
-}
-
-func (u *upstream) discoveryURL() string {
-	return cmp.Or(u.DiscoveryURL, strings.TrimSuffix(u.Issuer, "/")+"/.well-known/openid-configuration")
-}
-
-// logoutRequest returns the request that signs a user out of the provider.
-func (u *upstream) logoutRequest(endpoint, idToken, state string) bridge.Message {
-	back := u.cfg.Endpoint
-	if u.Via == ViaFrame {
-		back = ""
-	}
-	if u.Via == ViaFrame || u.NoState {
-		state = ""
-	}
-	if u.ReturnParam != "" {
-		return bridge.Message{URL: weburl.WithQuery(endpoint, "client_id", u.ClientID, u.ReturnParam, weburl.WithQuery(back, "state", state))}
-	}
-	params := []string{"client_id", u.ClientID, "id_token_hint", idToken, "post_logout_redirect_uri", back, "state", state}
-	if len(idToken) <= maxHintInURL {
-		return bridge.Message{URL: weburl.WithQuery(endpoint, params...)}
-	}
-	// RP-Initiated Logout obliges a provider to take POST too. Leaving the hint out
-	// would be worse: some providers then refuse to send the user back.
-	form := url.Values{}
-	for pair := range slices.Chunk(params, 2) {
-		if pair[1] != "" {
-			form.Set(pair[0], pair[1])
-		}
-	}
-	return bridge.Message{URL: endpoint, Form: form}
+	return upstream.NewList(all, upstream.Host{
+		Endpoint:     cfg.Endpoint,
+		Client:       cfg.Client,
+		Now:          cfg.Now,
+		CallTimeout:  cfg.CallTimeout,
+		InsecureHTTP: cfg.InsecureHTTP,
+	})
 }

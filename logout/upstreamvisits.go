@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/lanyard/lanyard/internal/bridge"
+	"github.com/lanyard/lanyard/logout/internal/shared/upstream"
 	"github.com/lanyard/lanyard/session"
 	"github.com/lanyard/lanyard/session/event"
 )
@@ -26,12 +27,12 @@ func (s *Service) distinctUpstreams(ups []session.Upstream) []session.Upstream {
 	type key struct {
 		protocol session.Protocol
 		issuer   string
-		client   *upstream
+		client   *upstream.Provider
 		account  string
 	}
 	seen := map[key]bool{}
 	return slices.DeleteFunc(ups, func(up session.Upstream) bool {
-		k := key{up.Protocol, up.Issuer, s.upstreams.forSignIn(up), cmp.Or(up.Subject, up.NameID.Value)}
+		k := key{up.Protocol, up.Issuer, s.upstreams.ForSignIn(up), cmp.Or(up.Subject, up.NameID.Value)}
 		repeated := seen[k]
 		seen[k] = true
 		return repeated
@@ -42,7 +43,7 @@ func (s *Service) distinctUpstreams(ups []session.Upstream) []session.Upstream {
 // returns the iframes for the others. One that fails is passed over.
 func (s *Service) planUpstreams(ctx context.Context, ended []*session.Session, steps *remainingSteps) (frames []frame) {
 	for _, up := range s.distinctUpstreams(upstreamsOf(ended)) {
-		if u := s.upstreams.forSignIn(up); u != nil && u.Via == ViaNone {
+		if u := s.upstreams.ForSignIn(up); u != nil && u.Via == upstream.ViaNone {
 			continue
 		}
 		route, err := s.upstreamRoute(ctx, up)
@@ -86,14 +87,14 @@ func (s *Service) upstreamRoute(ctx context.Context, up session.Upstream) (bridg
 	if up.Protocol == session.SAML {
 		return s.protocol().UpstreamRoute(ctx, up.Issuer)
 	}
-	u := s.upstreams.forSignIn(up)
+	u := s.upstreams.ForSignIn(up)
 	if u == nil {
-		return bridge.RouteNone, s.upstreams.nearMiss(up.Issuer)
+		return bridge.RouteNone, s.upstreams.NearMiss(up.Issuer)
 	}
-	if endpoint, err := u.endpoint(ctx); endpoint == "" {
+	if endpoint, err := u.Endpoint(ctx); endpoint == "" {
 		return bridge.RouteNone, err
 	}
-	if u.Via == ViaFrame {
+	if u.Via == upstream.ViaFrame {
 		return bridge.RouteFrame, nil
 	}
 	return bridge.RouteRedirect, nil
@@ -107,13 +108,13 @@ func (s *Service) upstreamMessage(ctx context.Context, up session.Upstream, id s
 	if up.Protocol == session.SAML {
 		return s.protocol().UpstreamMessage(ctx, up, id)
 	}
-	u := s.upstreams.forSignIn(up)
-	if u == nil || u.Via == ViaNone {
+	u := s.upstreams.ForSignIn(up)
+	if u == nil || u.Via == upstream.ViaNone {
 		return bridge.Message{}, nil
 	}
-	endpoint, err := u.endpoint(ctx)
+	endpoint, err := u.Endpoint(ctx)
 	if endpoint == "" {
 		return bridge.Message{}, err
 	}
-	return u.logoutRequest(endpoint, up.IDToken, id), nil
+	return u.LogoutRequest(endpoint, up.IDToken, id), nil
 }

@@ -1,4 +1,4 @@
-package logout
+package upstream
 
 import (
 	"bytes"
@@ -21,10 +21,12 @@ const (
 	documentFresh = 15 * time.Minute
 	documentStale = 24 * time.Hour
 	// However many requests ask for it, a document is fetched at most fetchBurst
-	// times in a row, and then once in each fetchInterval.
-	fetchBurst    = 3
-	fetchInterval = 10 * time.Second
+	// times in a row, and then once in each FetchInterval.
+	fetchBurst = 3
 )
+
+// FetchInterval is the longest that the limit on fetches holds one back.
+const FetchInterval = 10 * time.Second
 
 var errFetchLimit = errors.New("it was fetched too often just now")
 
@@ -75,10 +77,10 @@ func (c *cachedDocument[T]) newerThan(ctx context.Context, seen *fetched[T]) (*f
 	if c.refilled.Before(now) {
 		c.refilled = now
 	}
-	if c.refilled.Sub(now) > (fetchBurst-1)*fetchInterval {
+	if c.refilled.Sub(now) > (fetchBurst-1)*FetchInterval {
 		return nil, errFetchLimit
 	}
-	c.refilled = c.refilled.Add(fetchInterval)
+	c.refilled = c.refilled.Add(FetchInterval)
 
 	// The fetch counts against the limit, so it finishes even if the caller hangs up.
 	value, err := c.fetch(context.WithoutCancel(ctx))
@@ -90,15 +92,15 @@ func (c *cachedDocument[T]) newerThan(ctx context.Context, seen *fetched[T]) (*f
 	return doc, nil
 }
 
-func getJSON[T any](ctx context.Context, cfg *Config, address string) (doc T, err error) {
-	ctx, cancel := context.WithTimeout(ctx, cfg.CallTimeout)
+func getJSON[T any](ctx context.Context, host Host, address string) (doc T, err error) {
+	ctx, cancel := context.WithTimeout(ctx, host.CallTimeout)
 	defer cancel()
 	req, err := http.NewRequestWithContext(ctx, http.MethodGet, address, nil)
 	if err != nil {
 		return doc, weburl.StripFromError(err)
 	}
 	req.Header.Set("Accept", "application/json, application/jwk-set+json")
-	resp, err := cfg.Client.Do(req)
+	resp, err := host.Client.Do(req)
 	if err != nil {
 		return doc, weburl.StripFromError(err)
 	}
