@@ -77,7 +77,7 @@ func (s *Service) post(ctx context.Context, address, token string) error {
 	if err != nil {
 		return err
 	}
-	req.Header.Set("Content-Type", formType)
+	req.Header.Set("Content-Type", "application/x-www-form-urlencoded")
 	resp, err := s.cfg.Client.Do(req)
 	if err != nil {
 		return err
@@ -86,4 +86,8 @@ func (s *Service) post(ctx context.Context, address, token string) error {
 	_, _ = io.CopyN(io.Discard, resp.Body, maxReplySize)
 	_ = resp.Body.Close()
 	return bridge.StatusError(resp.StatusCode)
+}
+
+func appOf(d outbox.Delivery) session.App {
+	return session.App{ID: d.App.ID, Protocol: session.Protocol(d.App.Protocol), SID: d.App.SID, NameID: session.NameID(d.App.NameID)}
 }

@@ -9,8 +9,10 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/lanyard/lanyard/logout/internal/shared/sessions"
 	"github.com/lanyard/lanyard/logout/internal/shared/token"
 	"github.com/lanyard/lanyard/logout/internal/shared/upstream"
+	"github.com/lanyard/lanyard/logout/internal/shared/web"
 	"github.com/lanyard/lanyard/session"
 	"github.com/lanyard/lanyard/session/event"
 )
@@ -34,12 +36,12 @@ func (s *Service) BackChannelReceiver() (http.Handler, error) {
 }
 
 func (s *Service) receiveBack(w http.ResponseWriter, r *http.Request) {
-	if !allow(w, r, http.MethodPost) {
+	if !web.Allow(w, r, http.MethodPost) {
 		return
 	}
 	t, u, refused := s.readLogoutToken(w, r)
 	// A valid token is carried out even if its sender hangs up.
-	r, cancel := withoutCancel(r)
+	r, cancel := web.WithoutCancel(r)
 	defer cancel()
 	ctx := r.Context()
 	var err error
@@ -52,21 +54,21 @@ func (s *Service) receiveBack(w http.ResponseWriter, r *http.Request) {
 	}
 	switch {
 	case refused != nil:
-		s.refusal(ctx, event.Forged, refused)
+		s.core.Refusal(ctx, event.Forged, refused)
 		writeError(w, http.StatusBadRequest, "invalid_request", refused.Error())
 	case err != nil:
-		s.failure(ctx, err)
+		s.core.Failure(ctx, err)
 		w.Header().Set("Retry-After", strconv.Itoa(int(upstream.FetchInterval.Seconds())))
 		writeError(w, http.StatusServiceUnavailable, "temporarily_unavailable", "try again later")
 	default:
-		private(w)
+		web.Private(w)
 		w.WriteHeader(http.StatusOK)
 	}
 }
 
 // readLogoutToken makes the checks that need no keys, so that junk costs no I/O.
 func (s *Service) readLogoutToken(w http.ResponseWriter, r *http.Request) (*token.Token, *upstream.Provider, error) {
-	if err := parseForm(w, r, "logout_token"); err != nil {
+	if err := web.ParseForm(w, r, "logout_token"); err != nil {
 		return nil, nil, err
 	}
 	text := r.PostForm.Get("logout_token")
@@ -88,10 +90,12 @@ func (s *Service) readLogoutToken(w http.ResponseWriter, r *http.Request) (*toke
 // The jti is recorded last, so that no failure can make a retry look like a replay.
 func (s *Service) endByToken(ctx context.Context, t *token.Token) error {
 	id := strconv.Quote(t.Issuer) + t.ID
-	if seen, err := s.core.Seen(ctx, tokenMarker, id); err != nil {
+	seen, err := s.core.Seen(ctx, tokenMarker, id)
+	if err != nil {
 		return err
-	} else if seen {
-		s.refusal(ctx, event.Stale, errors.New("logout: a logout token's jti has been seen before"))
+	}
+	if seen {
+		s.core.Refusal(ctx, event.Stale, errors.New("logout: a logout token's jti has been seen before"))
 		return nil
 	}
 	named, err := s.namedByToken(ctx, t)
@@ -99,12 +103,13 @@ func (s *Service) endByToken(ctx context.Context, t *token.Token) error {
 		return err
 	}
 	if len(named) == 0 {
-		s.refusal(ctx, event.Absent, errNoSuchSession)
-	}
-	ended, err := s.endStored(ctx, named, event.Upstream)
-	s.dispatchAll(ctx, s.core.Deliveries(ended...))
-	if err != nil {
-		return err
+		s.core.Refusal(ctx, event.Absent, errNoSuchSession)
+	} else {
+		ended, err := s.core.EndStored(ctx, named, event.Upstream)
+		s.dispatchAll(ctx, s.core.Deliveries(ended...))
+		if err != nil {
+			return err
+		}
 	}
 	_, err = s.core.Once(ctx, tokenMarker, id, acceptedUntil(t).Sub(s.cfg.Now())+clockBehind)
 	return err
@@ -134,11 +139,11 @@ func (s *Service) namedByToken(ctx context.Context, t *token.Token) ([]*session.
 	}
 	// A session of this user that was given no sid may be the one that is meant.
 	ofUser, err := s.core.ByUpstream(ctx, t.Issuer, "", t.Subject)
-	return append(named, without(matching(ofUser, cameFrom(t.Issuer, "")), named)...), err
+	return append(named, sessions.Without(sessions.Matching(ofUser, cameFrom(t.Issuer, "")), named)...), err
 }
 
 func writeError(w http.ResponseWriter, status int, code, description string) {
-	private(w).Set("Content-Type", "application/json")
+	web.Private(w).Set("Content-Type", "application/json")
 	w.WriteHeader(status)
 	_ = json.NewEncoder(w).Encode(map[string]string{"error": code, "error_description": description})
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/lanyard/lanyard/cookie"
 	"github.com/lanyard/lanyard/internal/wire"
+	"github.com/lanyard/lanyard/logout/internal/shared/page"
 	"github.com/lanyard/lanyard/session"
 )
 
@@ -30,22 +31,22 @@ const (
 // Sessions that have just ended count too, so that the hash stays the same when a
 // sign-out fails half-way. It makes a cookie that an attacker obtained, and planted
 // from a sibling domain, useless for anyone else's sessions.
-func (s *Service) writeConfirmToken(w http.ResponseWriter, r *http.Request, token string, sessions []*session.Session) error {
+func (s *Service) writeConfirmToken(w http.ResponseWriter, r *http.Request, token string, inBrowser []*session.Session) error {
 	var out wire.Writer
 	out.Uint(confirmVersion)
 	out.Time(s.cfg.Now().Add(confirmLifetime))
 	out.String(token)
-	out.String(fingerprint(sessionIDs(sessions)))
+	out.String(fingerprint(inBrowser))
 	return s.confirmCookie.Write(w, r, out, confirmLifetime)
 }
 
 // confirmToken returns the token that confirms the end of these sessions, or "".
-func (s *Service) confirmToken(r *http.Request, sessions []*session.Session) (token string) {
+func (s *Service) confirmToken(r *http.Request, inBrowser []*session.Session) (token string) {
 	err := s.confirmCookie.Read(r, func(v cookie.Value) bool {
 		in := wire.NewReader(string(v.Data))
 		version, expires := in.Uint(), in.Time()
 		token = in.String()
-		return in.String() == fingerprint(sessionIDs(sessions)) && in.Done() && version == confirmVersion && s.cfg.Now().Before(expires)
+		return in.String() == fingerprint(inBrowser) && in.Done() && version == confirmVersion && s.cfg.Now().Before(expires)
 	})
 	if err != nil {
 		return ""
@@ -53,41 +54,46 @@ func (s *Service) confirmToken(r *http.Request, sessions []*session.Session) (to
 	return token
 }
 
-func fingerprint(ids []string) string {
-	sum := sha256.Sum256([]byte(strings.Join(slices.Sorted(slices.Values(ids)), " ")))
+func fingerprint(list []*session.Session) string {
+	var ids []string
+	for _, one := range list {
+		ids = append(ids, one.ID())
+	}
+	slices.Sort(ids)
+	sum := sha256.Sum256([]byte(strings.Join(ids, " ")))
 	return string(sum[:])
 }
 
-func (s *Service) confirmed(r *http.Request, sessions []*session.Session) bool {
-	want := s.confirmToken(r, sessions)
+func (s *Service) confirmed(r *http.Request, inBrowser []*session.Session) bool {
+	want := s.confirmToken(r, inBrowser)
 	return want != "" && subtle.ConstantTimeCompare([]byte(r.PostForm.Get(cookie.CSRFField)), []byte(want)) == 1
 }
 
 // ask shows a page whose form repeats r with a CSRF token.
-func (s *Service) ask(w http.ResponseWriter, r *http.Request, status int, kind PageKind, detail error, sessions []*session.Session) {
+func (s *Service) ask(w http.ResponseWriter, r *http.Request, status int, kind page.Kind, detail error, inBrowser []*session.Session) {
 	// Keeping the token lets the page in another tab work too.
-	token := s.confirmToken(r, sessions)
+	token := s.confirmToken(r, inBrowser)
 	if token == "" {
 		token = cookie.NewCSRFToken()
 	}
-	if err := s.writeConfirmToken(w, r, token, sessions); err != nil {
-		s.fail(w, r, err, nil)
+	if err := s.writeConfirmToken(w, r, token, inBrowser); err != nil {
+		s.pages.Fail(w, r, err, nil)
 		return
 	}
-	next := s.again(r)
+	next := s.pages.Again(r)
 	if next.Form == nil {
 		next.Form = url.Values{}
 	}
 	next.Form.Set(cookie.CSRFField, token)
-	page := newPage(kind, controls{Next: next, Confirm: true})
+	p := page.New(kind, page.Controls{Next: next, Confirm: true})
 	if detail != nil {
-		page.Detail = detail.Error()
+		p.Detail = detail.Error()
 	}
 	if errors.Is(detail, returnNamesNoApp) || errors.Is(detail, returnOfNoApp) || errors.Is(detail, returnOfUnknownApp) {
-		page.Text = unknownAppText
+		p.Text = page.UnknownAppText
 	}
 	if errors.Is(detail, returnRepeated) || errors.Is(detail, returnTooLong) {
-		page.Text = "The address to return to is not valid, so we will not send you there."
+		p.Text = page.InvalidReturnText
 	}
-	s.show(w, r, status, page)
+	s.pages.Show(w, r, status, p)
 }

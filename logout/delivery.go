@@ -84,7 +84,7 @@ func (s *Service) turnAway(ctx context.Context, d outbox.Delivery) Status {
 // and the apps are told once more.
 func (s *Service) settle(ctx context.Context, results ...outbox.Result) {
 	if s.core.Settle(ctx, results...) != nil {
-		s.failure(ctx, s.core.Settle(ctx, results...))
+		s.core.Failure(ctx, s.core.Settle(ctx, results...))
 	}
 }
 

@@ -10,40 +10,45 @@ import (
 
 	"github.com/lanyard/lanyard/cookie"
 	"github.com/lanyard/lanyard/internal/bridge"
+	"github.com/lanyard/lanyard/logout/internal/shared/page"
+	"github.com/lanyard/lanyard/logout/internal/shared/sessions"
+	"github.com/lanyard/lanyard/logout/internal/shared/web"
 	"github.com/lanyard/lanyard/session"
 	"github.com/lanyard/lanyard/session/event"
 )
+
+const maxParamSize = 8 << 10
 
 // ServeHTTP is the end-session endpoint of OpenID Connect RP-Initiated Logout,
 // and the place that upstreams send the user back to. It takes GET and POST
 // from any site, so keep http.CrossOriginProtection away from it: it signs
 // nobody out without a hint from their own session or their confirmation.
 func (s *Service) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	if !allow(w, r, http.MethodGet, http.MethodPost) {
+	if !web.Allow(w, r, http.MethodGet, http.MethodPost) {
 		return
 	}
 	if err := parseEndSession(w, r); err != nil {
-		s.refuse(w, r, http.StatusBadRequest, PageBadRequest, err)
+		s.pages.Refuse(w, r, http.StatusBadRequest, page.BadRequest, err)
 		return
 	}
-	r, cancel := withoutCancel(r)
+	r, cancel := web.WithoutCancel(r)
 	defer cancel()
 	if isReturn(r) && s.resume(w, r, r.Form.Get("state"), true) {
 		return
 	}
-	b, err := s.browserSessions(r)
+	b, err := s.core.InBrowser(r)
 	if err != nil {
-		s.fail(w, r, err, nil)
+		s.pages.Fail(w, r, err, nil)
 		return
 	}
 	stateless := s.mayBeStatelessReturn(r)
-	returning := isReturn(r) || (stateless && len(b.justEnded) == 0)
+	returning := isReturn(r) || (stateless && len(b.JustEnded) == 0)
 	switch {
-	case stateless && s.resume(w, r, statelessIDFor(b.live), true):
-	case len(b.live) == 0 && s.resubmit(w, r):
-	case len(b.live) == 0 && returning && !s.cookiesWithheld(r):
+	case stateless && s.resume(w, r, statelessIDFor(b.Live), true):
+	case len(b.Live) == 0 && s.pages.Resubmit(w, r):
+	case len(b.Live) == 0 && returning && !s.core.CookiesWithheld(r):
 		// The sign-out is over, or its cookie was lost on the way.
-		s.proceed(w, r, controls{})
+		s.pages.Proceed(w, r, page.Controls{})
 	default:
 		s.endSession(w, r, b)
 	}
@@ -51,7 +56,7 @@ func (s *Service) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 
 func parseEndSession(w http.ResponseWriter, r *http.Request) error {
 	short := []string{"client_id", "state"}
-	if err := parseForm(w, r, append(short, "id_token_hint")...); err != nil {
+	if err := web.ParseForm(w, r, append(short, "id_token_hint")...); err != nil {
 		return err
 	}
 	for _, name := range short {
@@ -64,50 +69,50 @@ func parseEndSession(w http.ResponseWriter, r *http.Request) error {
 
 // endSession decides on a request. A confirmation repeats the request and goes
 // through every check again, so all that it replaces is the hint's sid.
-func (s *Service) endSession(w http.ResponseWriter, r *http.Request, b browserSessions) {
+func (s *Service) endSession(w http.ResponseWriter, r *http.Request, b sessions.Found) {
 	ctx := r.Context()
 	var policy session.Policy
 	if s.cfg.Policy != nil {
 		var err error
 		if policy, err = s.cfg.Policy(r); err != nil {
-			s.refuse(w, r, http.StatusBadRequest, PageBadRequest, errors.New("the request names no known policy"))
+			s.pages.Refuse(w, r, http.StatusBadRequest, page.BadRequest, errors.New("the request names no known policy"))
 			return
 		}
 	}
-	req, err := s.check(ctx, r.Form, b.all())
-	if err != nil && len(b.live) > 0 {
-		s.fail(w, r, err, nil)
+	req, err := s.check(ctx, r.Form, b.All())
+	if err != nil && len(b.Live) > 0 {
+		s.pages.Fail(w, r, err, nil)
 		return
 	}
 	// With nothing left to end, a failure costs only the redirect.
-	s.failure(ctx, err)
+	s.core.Failure(ctx, err)
 	if policy.RequireIDTokenHint && req.hint == nil {
-		if req.fault != PageBadHint {
+		if req.fault != page.BadHint {
 			req.detail = errors.New("id_token_hint is missing")
 		}
-		s.refuse(w, r, http.StatusBadRequest, PageHintRequired, req.detail)
+		s.pages.Refuse(w, r, http.StatusBadRequest, page.HintRequired, req.detail)
 		return
 	}
 
 	inReach := s.reachOf(req)
-	toEnd, submitted := matching(b.live, inReach), r.PostForm.Has(cookie.CSRFField)
-	hinted := slices.ContainsFunc(b.all(), req.hints)
+	toEnd, submitted := sessions.Matching(b.Live, inReach), r.PostForm.Has(cookie.CSRFField)
+	hinted := slices.ContainsFunc(b.All(), req.hints)
 	switch {
-	case submitted && (s.confirmed(r, b.all()) || s.confirmed(r, b.live)):
+	case submitted && (s.confirmed(r, b.All()) || s.confirmed(r, b.Live)):
 		s.signOut(w, r, b, inReach, req.next)
 		if !hinted {
 			s.reportForeignHint(ctx, req)
 		}
 	case req.fault != "":
-		s.refusal(ctx, event.Forged, req.detail)
-		s.ask(w, r, http.StatusBadRequest, req.fault, req.detail, b.all())
-	case hinted, req.hint == nil && req.comesFromApp(r, b.all()):
+		s.core.Refusal(ctx, event.Forged, req.detail)
+		s.ask(w, r, http.StatusBadRequest, req.fault, req.detail, b.All())
+	case hinted, req.hint == nil && req.comesFromApp(r, b.All()):
 		s.signOut(w, r, b, inReach, req.next)
 	case len(toEnd) > 0 && submitted:
-		s.refusal(ctx, event.Stale, nil)
-		s.ask(w, r, http.StatusForbidden, PageStale, nil, b.all())
-	case len(toEnd) > 0, s.cookiesWithheld(r):
-		s.ask(w, r, http.StatusOK, PageConfirm, nil, b.all())
+		s.core.Refusal(ctx, event.Stale, nil)
+		s.ask(w, r, http.StatusForbidden, page.Stale, nil, b.All())
+	case len(toEnd) > 0, s.core.CookiesWithheld(r):
+		s.ask(w, r, http.StatusOK, page.Confirm, nil, b.All())
 	default:
 		s.answerSignedOut(w, r, req, b)
 	}
@@ -115,12 +120,12 @@ func (s *Service) endSession(w http.ResponseWriter, r *http.Request, b browserSe
 
 // answerSignedOut answers a browser that shows no session to end. While the hint's
 // session lives, the user is asked first.
-func (s *Service) answerSignedOut(w http.ResponseWriter, r *http.Request, req request, b browserSessions) {
+func (s *Service) answerSignedOut(w http.ResponseWriter, r *http.Request, req request, b sessions.Found) {
 	switch elsewhere, err := s.hintLives(r.Context(), req); {
 	case err != nil:
-		s.fail(w, r, err, nil)
+		s.pages.Fail(w, r, err, nil)
 	case elsewhere:
-		s.ask(w, r, http.StatusOK, PageConfirm, nil, b.all())
+		s.ask(w, r, http.StatusOK, page.Confirm, nil, b.All())
 	default:
 		s.confirmCookie.Delete(w, r)
 		s.begin(w, r, &remainingSteps{next: req.next}, nil, nil)
@@ -130,7 +135,7 @@ func (s *Service) answerSignedOut(w http.ResponseWriter, r *http.Request, req re
 // reportForeignHint tells the host if the hint's session lives on in another browser.
 func (s *Service) reportForeignHint(ctx context.Context, req request) {
 	if live, _ := s.hintLives(ctx, req); live { // The Manager reports a failure.
-		s.refusal(ctx, event.OtherUser, errors.New("logout: id_token_hint names a session of another browser, which lives on"))
+		s.core.Refusal(ctx, event.OtherUser, errors.New("logout: id_token_hint names a session of another browser, which lives on"))
 	}
 }
 
@@ -138,11 +143,11 @@ func (s *Service) hintLives(ctx context.Context, req request) (bool, error) {
 	if req.hint == nil || req.hint.SID == "" || !s.core.HasStore() {
 		return false, nil
 	}
-	return s.sessions.Live(ctx, req.hint.SID)
+	return s.core.Public.Live(ctx, req.hint.SID)
 }
 
 // reachOf returns the test for the sessions that req ends, or nil if it ends all.
-func (s *Service) reachOf(req request) func(*session.Session) bool {
+func (s *Service) reachOf(req request) sessions.Match {
 	switch {
 	case !s.cfg.AskingAppOnly:
 		return nil
@@ -155,7 +160,7 @@ func (s *Service) reachOf(req request) func(*session.Session) bool {
 }
 
 // reach returns the test for the sessions that a sign-out by app ends.
-func (s *Service) reach(app string) func(*session.Session) bool {
+func (s *Service) reach(app string) sessions.Match {
 	return func(one *session.Session) bool {
 		return !s.cfg.AskingAppOnly || app == "" || slices.ContainsFunc(one.Apps(), func(a session.App) bool { return a.ID == app })
 	}
@@ -168,22 +173,22 @@ func (s *Service) reach(app string) func(*session.Session) bool {
 // It refuses all but a same-origin POST. Next is trusted: do not take it from
 // the request.
 func (s *Service) SignOut(w http.ResponseWriter, r *http.Request, next string) {
-	if !allow(w, r, http.MethodPost) {
+	if !web.Allow(w, r, http.MethodPost) {
 		return
 	}
 	if new(http.CrossOriginProtection).Check(r) != nil {
-		s.refuse(w, r, http.StatusForbidden, PageBadRequest, errors.New("the request came from another origin"))
+		s.pages.Refuse(w, r, http.StatusForbidden, page.BadRequest, errors.New("the request came from another origin"))
 		return
 	}
-	if err := parseForm(w, r); err != nil {
-		s.refuse(w, r, http.StatusBadRequest, PageBadRequest, err)
+	if err := web.ParseForm(w, r); err != nil {
+		s.pages.Refuse(w, r, http.StatusBadRequest, page.BadRequest, err)
 		return
 	}
-	r, cancel := withoutCancel(r)
+	r, cancel := web.WithoutCancel(r)
 	defer cancel()
-	b, err := s.browserSessions(r)
+	b, err := s.core.InBrowser(r)
 	if err != nil {
-		s.fail(w, r, err, nil)
+		s.pages.Fail(w, r, err, nil)
 		return
 	}
 	s.signOut(w, r, b, nil, next)
@@ -198,23 +203,5 @@ func (s *Service) Continue(w http.ResponseWriter, r *http.Request, ended []*sess
 	if !needed {
 		frames = nil
 	}
-	s.proceed(w, r, controls{Frames: frames, Next: bridge.Message{URL: cmp.Or(next, "/")}})
-}
-
-// refuse answers a request that is malformed or forged.
-func (s *Service) refuse(w http.ResponseWriter, r *http.Request, status int, kind PageKind, detail error) {
-	s.refusal(r.Context(), event.Forged, detail)
-	s.showRefusal(w, r, status, kind, detail)
-}
-
-func (s *Service) showRefusal(w http.ResponseWriter, r *http.Request, status int, kind PageKind, detail error) {
-	page := newPage(kind, controls{})
-	page.Detail = detail.Error()
-	s.show(w, r, status, page)
-}
-
-// fail says that sign-out failed. The frames are for sessions that did end.
-func (s *Service) fail(w http.ResponseWriter, r *http.Request, err error, frames []frame) {
-	s.failure(r.Context(), err)
-	s.show(w, r, http.StatusServiceUnavailable, newPage(PageFailed, controls{Frames: frames, Next: s.again(r)}))
+	s.pages.Proceed(w, r, page.Controls{Frames: frames, Next: bridge.Message{URL: cmp.Or(next, "/")}})
 }

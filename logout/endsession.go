@@ -7,6 +7,7 @@ import (
 	"net/url"
 	"slices"
 
+	"github.com/lanyard/lanyard/logout/internal/shared/page"
 	"github.com/lanyard/lanyard/logout/internal/shared/token"
 	"github.com/lanyard/lanyard/session"
 )
@@ -20,29 +21,29 @@ type request struct {
 	owners []string
 
 	// A request with a fault is never redirected, but the user may go ahead.
-	fault  PageKind
+	fault  page.Kind
 	detail error
 }
 
 // check judges the parameters of a request from a browser with these sessions.
 // An error is a failure on our side.
-func (s *Service) check(ctx context.Context, form url.Values, sessions []*session.Session) (request, error) {
+func (s *Service) check(ctx context.Context, form url.Values, inBrowser []*session.Session) (request, error) {
 	req := request{app: form.Get("client_id")}
 	if text := form.Get("id_token_hint"); text != "" {
 		hint, err := s.issuer.VerifyHint(text, req.app)
 		if err != nil {
-			return request{fault: PageBadHint, detail: fmt.Errorf("id_token_hint: %w", err)}, nil
+			return request{fault: page.BadHint, detail: fmt.Errorf("id_token_hint: %w", err)}, nil
 		}
 		req.hint = hint
 		if req.app == "" {
-			req.app = req.hintedApp(sessions)
+			req.app = req.hintedApp(inBrowser)
 		}
 	}
 	ctx, cancel := context.WithTimeout(ctx, s.cfg.CallTimeout)
 	defer cancel()
 	err := s.checkReturn(ctx, &req, form)
 	if fault, ok := errors.AsType[badReturn](err); ok {
-		req.fault = PageBadRedirect
+		req.fault = page.BadRedirect
 		req.detail = fault
 		return req, nil
 	}
@@ -51,14 +52,14 @@ func (s *Service) check(ctx context.Context, form url.Values, sessions []*sessio
 
 // hintedApp returns the app that the hint was issued to, or "". Of several
 // audiences it is the one that azp names, or else the one that was given the sid.
-func (req request) hintedApp(sessions []*session.Session) string {
+func (req request) hintedApp(inBrowser []*session.Session) string {
 	switch hint := req.hint; {
 	case len(hint.Audience) == 1:
 		return hint.Audience[0]
 	case hint.Audience.Contains(hint.Party):
 		return hint.Party
 	}
-	for _, one := range sessions {
+	for _, one := range inBrowser {
 		apps := one.Apps()
 		if i := slices.IndexFunc(apps, req.hintNames); i >= 0 {
 			return apps[i].ID

@@ -6,6 +6,9 @@ import (
 	"net/http"
 	"slices"
 
+	"github.com/lanyard/lanyard/logout/internal/shared/page"
+	"github.com/lanyard/lanyard/logout/internal/shared/sessions"
+	"github.com/lanyard/lanyard/logout/internal/shared/web"
 	"github.com/lanyard/lanyard/session"
 	"github.com/lanyard/lanyard/session/event"
 )
@@ -29,10 +32,10 @@ var (
 func (s *Service) FrontChannelReceiver() http.Handler { return http.HandlerFunc(s.receiveFront) }
 
 func (s *Service) receiveFront(w http.ResponseWriter, r *http.Request) {
-	if !allow(w, r, http.MethodGet, http.MethodPost) {
+	if !web.Allow(w, r, http.MethodGet, http.MethodPost) {
 		return
 	}
-	err := parseForm(w, r, "iss", "sid")
+	err := web.ParseForm(w, r, "iss", "sid")
 	issuer, sid := r.Form.Get("iss"), r.Form.Get("sid")
 	switch {
 	case err != nil:
@@ -42,19 +45,19 @@ func (s *Service) receiveFront(w http.ResponseWriter, r *http.Request) {
 		err = errors.New("iss is not a known provider")
 	}
 	if err != nil {
-		s.refuse(w, r, http.StatusBadRequest, PageBadRequest, err)
+		s.pages.Refuse(w, r, http.StatusBadRequest, page.BadRequest, err)
 		return
 	}
-	r, cancel := withoutCancel(r)
+	r, cancel := web.WithoutCancel(r)
 	defer cancel()
 
 	found, err := s.findBySID(r, issuer, sid)
 	switch {
 	case errors.Is(err, errSIDAmbiguous), errors.Is(err, errNoCookies):
-		s.refusal(r.Context(), event.Unreadable, err)
-		s.showRefusal(w, r, http.StatusBadRequest, PageBadRequest, err)
+		s.core.Refusal(r.Context(), event.Unreadable, err)
+		s.pages.ShowRefusal(w, r, http.StatusBadRequest, page.BadRequest, err)
 	case err != nil:
-		s.fail(w, r, err, nil)
+		s.pages.Fail(w, r, err, nil)
 	default:
 		s.endForUpstream(w, r, found)
 	}
@@ -109,7 +112,7 @@ func (s *Service) findBySID(r *http.Request, issuer, sid string) (sidSessions, e
 // another site's iframe, unless the browser says otherwise.
 func (s *Service) frameCookiesWithheld(r *http.Request) bool {
 	sameSite := slices.Contains([]string{"same-origin", "same-site"}, r.Header.Get("Sec-Fetch-Site"))
-	return !sameSite && (r.Header.Get("Sec-Fetch-Dest") == "" || s.cookiesWithheld(r))
+	return !sameSite && (r.Header.Get("Sec-Fetch-Dest") == "" || s.core.CookiesWithheld(r))
 }
 
 // possibleIssuers returns the issuers under which to look for a sid. The browser's
@@ -133,8 +136,8 @@ func (s *Service) possibleIssuers(ctx context.Context, sid string, inBrowser []*
 }
 
 // issuersOf returns the listed issuers that gave one of the sessions this sid.
-func (s *Service) issuersOf(sid string, sessions []*session.Session) (issuers []string) {
-	for _, up := range upstreamsOf(sessions) {
+func (s *Service) issuersOf(sid string, list []*session.Session) (issuers []string) {
+	for _, up := range sessions.Upstreams(list) {
 		if up.SID == sid && s.upstreams.ForSignIn(up) != nil && !slices.Contains(issuers, up.Issuer) {
 			issuers = append(issuers, up.Issuer)
 		}
@@ -143,7 +146,7 @@ func (s *Service) issuersOf(sid string, sessions []*session.Session) (issuers []
 }
 
 func (s *Service) findAtIssuer(ctx context.Context, issuer, sid string, inBrowser []*session.Session) (found sidSessions, err error) {
-	found = sidSessions{issuer: issuer, sid: sid, inBrowser: withLinked(inBrowser, cameFrom(issuer, sid))}
+	found = sidSessions{issuer: issuer, sid: sid, inBrowser: sessions.WithLinked(inBrowser, cameFrom(issuer, sid))}
 	if !s.core.HasStore() {
 		return found, nil
 	}
@@ -157,34 +160,34 @@ func (s *Service) findAtIssuer(ctx context.Context, issuer, sid string, inBrowse
 
 // reportNoMatch tells the host of a sign-out that names no session.
 func (s *Service) reportNoMatch(ctx context.Context, sid string, inBrowser []*session.Session) {
-	if slices.ContainsFunc(upstreamsOf(inBrowser), func(up session.Upstream) bool { return up.SID == sid }) {
-		s.refusal(ctx, event.OtherUser, errors.New("logout: the browser has a session with this sid, but from another issuer, and it lives on"))
+	if slices.ContainsFunc(sessions.Upstreams(inBrowser), func(up session.Upstream) bool { return up.SID == sid }) {
+		s.core.Refusal(ctx, event.OtherUser, errors.New("logout: the browser has a session with this sid, but from another issuer, and it lives on"))
 	} else {
-		s.refusal(ctx, event.Absent, errNoSuchSession)
+		s.core.Refusal(ctx, event.Absent, errNoSuchSession)
 	}
 }
 
 func (s *Service) endForUpstream(w http.ResponseWriter, r *http.Request, found sidSessions) {
 	ctx := r.Context()
-	match, elsewhere := cameFrom(found.issuer, found.sid), without(found.stored, found.inBrowser)
-	ended, err := s.end(w, r, match, elsewhere, event.Upstream)
+	match, elsewhere := cameFrom(found.issuer, found.sid), sessions.Without(found.stored, found.inBrowser)
+	ended, err := s.core.End(w, r, match, elsewhere, event.Upstream)
 	frames, _ := s.tell(ctx, s.core.Deliveries(ended...))
-	if err != nil && len(without(slices.Concat(found.inBrowser, elsewhere), ended)) > 0 {
-		s.fail(w, r, err, frames)
+	if err != nil && len(sessions.Without(slices.Concat(found.inBrowser, elsewhere), ended)) > 0 {
+		s.pages.Fail(w, r, err, frames)
 		return
 	}
 	if len(frames) > 0 {
 		s.markFramed(ctx, ended)
 	}
-	live := slices.Concat(matching(found.inBrowser, match), elsewhere)
-	others := without(slices.Concat(live, without(found.justEnded, live)), ended)
+	live := slices.Concat(sessions.Matching(found.inBrowser, match), elsewhere)
+	others := sessions.Without(slices.Concat(live, sessions.Without(found.justEnded, live)), ended)
 	frames = append(frames, s.lateFrames(ctx, others)...)
 	s.unmarkIfBrowserLeft(ctx, slices.Concat(ended, others))
-	s.showInFrame(w, r, controls{Frames: frames})
+	s.pages.ShowInFrame(w, r, http.StatusOK, page.New(page.SignedOut, page.Controls{Frames: frames}))
 }
 
 // cameFrom returns the test for sessions that issuer gave exactly this sid.
-func cameFrom(issuer, sid string) func(*session.Session) bool {
+func cameFrom(issuer, sid string) sessions.Match {
 	return func(one *session.Session) bool {
 		return slices.ContainsFunc(one.Upstreams(), func(up session.Upstream) bool { return up.Issuer == issuer && up.SID == sid })
 	}

@@ -4,6 +4,9 @@ import (
 	"context"
 	"time"
 
+	"github.com/lanyard/lanyard/logout/internal/shared/page"
+	"github.com/lanyard/lanyard/logout/internal/shared/sessions"
+	"github.com/lanyard/lanyard/logout/internal/shared/web"
 	"github.com/lanyard/lanyard/session"
 )
 
@@ -16,8 +19,8 @@ const (
 // lateFrames returns the iframes of sessions that another request has just ended,
 // as when an upstream's back-channel call arrives before its iframe. Each session's
 // are given out once, or two servers could load each other's iframes for ever.
-func (s *Service) lateFrames(ctx context.Context, ended []*session.Session) []frame {
-	frames, _ := s.framesFor(ctx, matching(ended, func(one *session.Session) bool {
+func (s *Service) lateFrames(ctx context.Context, ended []*session.Session) []page.Frame {
+	frames, _ := s.framesFor(ctx, sessions.Matching(ended, func(one *session.Session) bool {
 		if !mayGetLateFrames(one) {
 			return false
 		}
@@ -30,7 +33,7 @@ func (s *Service) lateFrames(ctx context.Context, ended []*session.Session) []fr
 
 // markFramed keeps lateFrames from repeating iframes that a browser was given.
 func (s *Service) markFramed(ctx context.Context, ended []*session.Session) {
-	for _, one := range matching(ended, mayGetLateFrames) {
+	for _, one := range sessions.Matching(ended, mayGetLateFrames) {
 		_, _ = s.core.Once(ctx, framedMarker, one.ID(), framedLifetime) // The Manager reports a failure.
 	}
 }
@@ -38,8 +41,8 @@ func (s *Service) markFramed(ctx context.Context, ended []*session.Session) {
 // unmarkIfBrowserLeft gives the iframes to the next request if this one's response
 // will never be seen.
 func (s *Service) unmarkIfBrowserLeft(ctx context.Context, ended []*session.Session) {
-	if browserLeft(ctx) {
-		for _, one := range matching(ended, mayGetLateFrames) {
+	if web.BrowserLeft(ctx) {
+		for _, one := range sessions.Matching(ended, mayGetLateFrames) {
 			_ = s.core.Forget(ctx, framedMarker, one.ID()) // The Manager reports a failure.
 		}
 	}

@@ -55,8 +55,8 @@ func (req request) hasOwner(one *session.Session) bool {
 
 // comesFromApp reports whether a page of an app in these sessions has sent the window here, and
 // is to get it back. Another site's page cannot make the browser say so.
-func (req request) comesFromApp(r *http.Request, sessions []*session.Session) bool {
-	if r.Header.Get("Sec-Fetch-Dest") != "document" || !slices.ContainsFunc(sessions, req.hasOwner) {
+func (req request) comesFromApp(r *http.Request, inBrowser []*session.Session) bool {
+	if r.Header.Get("Sec-Fetch-Dest") != "document" || !slices.ContainsFunc(inBrowser, req.hasOwner) {
 		return false
 	}
 	from := r.Header.Get("Origin")

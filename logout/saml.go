@@ -9,6 +9,9 @@ import (
 	"github.com/lanyard/lanyard/cookie"
 	"github.com/lanyard/lanyard/internal/bridge"
 	"github.com/lanyard/lanyard/internal/weburl"
+	"github.com/lanyard/lanyard/logout/internal/shared/page"
+	"github.com/lanyard/lanyard/logout/internal/shared/sessions"
+	"github.com/lanyard/lanyard/logout/internal/shared/web"
 	"github.com/lanyard/lanyard/session"
 )
 
@@ -34,33 +37,33 @@ type plugin struct {
 }
 
 func (p *plugin) Serve(w http.ResponseWriter, r *http.Request, next http.HandlerFunc) {
-	if allow(w, r, http.MethodGet, http.MethodPost) {
-		r, cancel := withoutCancel(r)
+	if web.Allow(w, r, http.MethodGet, http.MethodPost) {
+		r, cancel := web.WithoutCancel(r)
 		defer cancel()
 		next(w, r)
 	}
 }
 
-func (p *plugin) BrowserSessions(r *http.Request) (bridge.Sessions[*session.Session], error) {
-	b, err := p.s.browserSessions(r)
-	return bridge.Sessions[*session.Session]{Live: b.live, JustEnded: b.justEnded}, err
+func (p *plugin) BrowserSessions(r *http.Request) (sessions.Found, error) {
+	return p.s.core.InBrowser(r)
 }
 
 func (p *plugin) Resubmit(w http.ResponseWriter, r *http.Request) bool {
 	// A closed tab would never repeat the request, so it is served without cookies.
-	return !browserLeft(r.Context()) && p.s.resubmit(w, r)
+	return !web.BrowserLeft(r.Context()) && p.s.pages.Resubmit(w, r)
 }
 
 func (p *plugin) Answered(w http.ResponseWriter, r *http.Request, id string, success bool) {
 	s := p.s
-	if strings.HasPrefix(id, frameID) {
+	if page.IsFrameID(id) {
 		if success {
 			s.recordAnswer(r.Context(), id)
 		}
-		s.showInFrame(w, r, controls{Answer: &answer{ID: id, Success: success}})
+		answer := page.Controls{Answer: &page.Answer{ID: id, Success: success}}
+		s.pages.ShowInFrame(w, r, http.StatusOK, page.New(page.SignedOut, answer))
 		return
 	}
-	if s.resume(w, r, id, success) || s.resubmit(w, r) {
+	if s.resume(w, r, id, success) || s.pages.Resubmit(w, r) {
 		return
 	}
 	p.afterLastStep(w, r)
@@ -69,14 +72,15 @@ func (p *plugin) Answered(w http.ResponseWriter, r *http.Request, id string, suc
 // afterLastStep sends a browser whose sign-out is over to the end-session endpoint.
 // That shows the signed-out page, or asks to confirm if the user has signed in again.
 func (p *plugin) afterLastStep(w http.ResponseWriter, r *http.Request) {
-	p.s.proceed(w, r, controls{Next: bridge.Message{URL: weburl.WithQuery(p.s.cfg.Endpoint, "state", windowID)}})
+	p.s.pages.Proceed(w, r, page.Controls{Next: bridge.Message{URL: weburl.WithQuery(p.s.cfg.Endpoint, "state", windowID)}})
 }
 
 func (p *plugin) Unverified(w http.ResponseWriter, r *http.Request, id string) bool {
 	s := p.s
-	if strings.HasPrefix(id, frameID) && inFrame(r) {
+	if page.IsFrameID(id) && web.InFrame(r) {
 		// The page around the iframe can stop waiting for this answer.
-		s.write(w, r, http.StatusBadRequest, newPage(PageProgress, controls{Answer: &answer{ID: id}}), true)
+		answer := page.Controls{Answer: &page.Answer{ID: id}}
+		s.pages.ShowInFrame(w, r, http.StatusBadRequest, page.New(page.Progress, answer))
 		return true
 	}
 	if s.resume(w, r, id, false) {
@@ -86,10 +90,10 @@ func (p *plugin) Unverified(w http.ResponseWriter, r *http.Request, id string) b
 		return false
 	}
 	// The browser has no session, so any sign-out that is waiting may as well go on.
-	if s.resume(w, r, p.waitingID(r), false) || s.resubmit(w, r) {
+	if s.resume(w, r, p.waitingID(r), false) || s.pages.Resubmit(w, r) {
 		return true
 	}
-	if !strings.HasPrefix(id, windowID) || s.cookiesWithheld(r) {
+	if !strings.HasPrefix(id, windowID) || s.core.CookiesWithheld(r) {
 		return false
 	}
 	p.afterLastStep(w, r)
@@ -108,10 +112,12 @@ func (p *plugin) waitingID(r *http.Request) (id string) {
 }
 
 func (p *plugin) Refuse(w http.ResponseWriter, r *http.Request, reason error) {
-	p.s.refuse(w, r, http.StatusBadRequest, PageBadRequest, reason)
+	p.s.pages.Refuse(w, r, http.StatusBadRequest, page.BadRequest, reason)
 }
 
-func (p *plugin) Fail(w http.ResponseWriter, r *http.Request, err error) { p.s.fail(w, r, err, nil) }
+func (p *plugin) Fail(w http.ResponseWriter, r *http.Request, err error) {
+	p.s.pages.Fail(w, r, err, nil)
+}
 
 // noSAML is the Protocol of a host without SAML: it has no route to anyone.
 type noSAML struct{}

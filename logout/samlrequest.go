@@ -8,6 +8,9 @@ import (
 
 	"github.com/lanyard/lanyard/internal/bridge"
 	"github.com/lanyard/lanyard/internal/outbox"
+	"github.com/lanyard/lanyard/logout/internal/shared/page"
+	"github.com/lanyard/lanyard/logout/internal/shared/sessions"
+	"github.com/lanyard/lanyard/logout/internal/shared/web"
 	"github.com/lanyard/lanyard/session"
 	"github.com/lanyard/lanyard/session/event"
 )
@@ -17,7 +20,7 @@ type samlSignOut struct {
 	bridge.SAMLRequest[*session.Session]
 	s *Service
 	// match picks the browser's sessions that are to end.
-	match func(*session.Session) bool
+	match sessions.Match
 }
 
 func (p *plugin) SignOut(w http.ResponseWriter, r *http.Request, req bridge.SAMLRequest[*session.Session]) {
@@ -29,18 +32,18 @@ func (p *plugin) SignOut(w http.ResponseWriter, r *http.Request, req bridge.SAML
 	if o.endsWholeBrowser() {
 		o.match = s.reach(req.App)
 	}
-	elsewhere := without(matching(req.InStore.Live, req.Names), req.InBrowser.Live)
-	toEnd := slices.Concat(matching(req.InBrowser.Live, o.match), elsewhere)
-	earlier := matching(req.InBrowser.JustEnded, o.match)
-	earlier = append(earlier, without(matching(req.InStore.JustEnded, req.Names), slices.Concat(earlier, toEnd))...)
+	elsewhere := sessions.Without(sessions.Matching(req.InStore.Live, req.Names), req.InBrowser.Live)
+	toEnd := slices.Concat(sessions.Matching(req.InBrowser.Live, o.match), elsewhere)
+	earlier := sessions.Matching(req.InBrowser.JustEnded, o.match)
+	earlier = append(earlier, sessions.Without(sessions.Matching(req.InStore.JustEnded, req.Names), slices.Concat(earlier, toEnd))...)
 
 	match := o.match
-	noneStays := len(earlier) > 0 && len(without(req.InBrowser.Live, toEnd)) == 0
+	noneStays := len(earlier) > 0 && len(sessions.Without(req.InBrowser.Live, toEnd)) == 0
 	if noneStays || (o.endsWholeBrowser() && !s.cfg.AskingAppOnly) {
 		match = nil // This also clears the cookies that no live session stands behind.
 	}
-	ended, err := s.end(w, r, match, elsewhere, reason)
-	if len(without(slices.Concat(withLinked(req.InBrowser.Live, o.match), elsewhere), ended)) == 0 {
+	ended, err := s.core.End(w, r, match, elsewhere, reason)
+	if len(sessions.Without(slices.Concat(sessions.WithLinked(req.InBrowser.Live, o.match), elsewhere), ended)) == 0 {
 		// If the store failed, it did so only after the last of the sessions had ended.
 		err = nil
 	}
@@ -48,11 +51,11 @@ func (p *plugin) SignOut(w http.ResponseWriter, r *http.Request, req bridge.SAML
 	if err == nil {
 		// If a closed tab kept the request from being resubmitted with its cookies, the
 		// browser's other sessions are still to end when the tab is opened again.
-		if len(req.InBrowser.Live) > 0 || !browserLeft(r.Context()) {
+		if len(req.InBrowser.Live) > 0 || !web.BrowserLeft(r.Context()) {
 			req.MarkUsed()
 		}
 		steps.partial = o.reportPassedOver(r, ended, len(toEnd)+len(earlier) > 0)
-		if earlier = append(earlier, without(toEnd, ended)...); len(earlier) > 0 || len(ended) == 0 || o.lacksCookies(r) {
+		if earlier = append(earlier, sessions.Without(toEnd, ended)...); len(earlier) > 0 || len(ended) == 0 || o.lacksCookies(r) {
 			o.finish(w, r, ended, earlier, steps)
 			return
 		}
@@ -67,7 +70,7 @@ func (p *plugin) SignOut(w http.ResponseWriter, r *http.Request, req bridge.SAML
 // lacksCookies reports whether the browser keeps its cookies from r, as in another
 // site's iframe.
 func (o samlSignOut) lacksCookies(r *http.Request) bool {
-	return len(o.InBrowser.Live)+len(o.InBrowser.JustEnded) == 0 && o.s.cookiesWithheld(r)
+	return len(o.InBrowser.Live)+len(o.InBrowser.JustEnded) == 0 && o.s.core.CookiesWithheld(r)
 }
 
 // endsWholeBrowser reports whether an app asks for a session of this browser. On a
@@ -121,16 +124,16 @@ func (o samlSignOut) finish(w http.ResponseWriter, r *http.Request, ended, earli
 
 // framesAgain returns the iframes of sessions that another request ended, and whether
 // one of their apps has no iframe and is still to be told.
-func (o samlSignOut) framesAgain(ctx context.Context, earlier []*session.Session) (frames []frame, untold bool) {
+func (o samlSignOut) framesAgain(ctx context.Context, earlier []*session.Session) (frames []page.Frame, untold bool) {
 	ctx, cancel := context.WithTimeout(ctx, o.s.cfg.CallTimeout)
 	defer cancel()
 	told := o.askerSIDs(earlier)
-	for _, app := range appsOf(earlier) {
+	for _, app := range sessions.Apps(earlier) {
 		if told[app.SID] {
 			continue
 		}
 		f, _, err := o.s.frameFor(ctx, app)
-		o.s.failure(ctx, err)
+		o.s.core.Failure(ctx, err)
 		if untold = untold || err != nil; f.URL != "" {
 			frames, told[app.SID] = append(frames, f), true
 		}
@@ -140,9 +143,9 @@ func (o samlSignOut) framesAgain(ctx context.Context, earlier []*session.Session
 
 // askerSIDs returns the SessionIndex values that the asking app has in the named
 // sessions. It needs no message about those.
-func (o samlSignOut) askerSIDs(sessions []*session.Session) map[string]bool {
+func (o samlSignOut) askerSIDs(list []*session.Session) map[string]bool {
 	sids := map[string]bool{}
-	for _, app := range appsOf(matching(sessions, o.Names)) {
+	for _, app := range sessions.Apps(sessions.Matching(list, o.Names)) {
 		if app.ID == o.App && app.Protocol == session.SAML {
 			sids[app.SID] = true
 		}
@@ -153,7 +156,7 @@ func (o samlSignOut) askerSIDs(sessions []*session.Session) map[string]bool {
 // reportPassedOver tells the host of a request that missed a session or found none.
 // It returns whether a session that the sender may have meant lives on.
 func (o samlSignOut) reportPassedOver(r *http.Request, ended []*session.Session, found bool) bool {
-	missed := matching(without(o.InBrowser.Live, ended), func(one *session.Session) bool { return o.Involves(one) && !o.match(one) })
+	missed := sessions.Matching(sessions.Without(o.InBrowser.Live, ended), func(one *session.Session) bool { return o.Involves(one) && !o.match(one) })
 	for _, one := range missed {
 		o.report(r.Context(), event.OtherUser, one.ID(), "the browser's session with the sender has another NameID or SessionIndex, and lives on")
 	}

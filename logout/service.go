@@ -1,16 +1,16 @@
 package logout
 
 import (
-	"context"
 	"errors"
 	"sync/atomic"
 
 	"github.com/lanyard/lanyard/cookie"
 	"github.com/lanyard/lanyard/internal/bridge"
+	"github.com/lanyard/lanyard/logout/internal/shared/page"
+	"github.com/lanyard/lanyard/logout/internal/shared/sessions"
 	"github.com/lanyard/lanyard/logout/internal/shared/token"
 	"github.com/lanyard/lanyard/logout/internal/shared/upstream"
 	"github.com/lanyard/lanyard/session"
-	"github.com/lanyard/lanyard/session/event"
 )
 
 // A Service signs users out of one [session.Manager]. As an http.Handler it is
@@ -18,8 +18,8 @@ import (
 type Service struct {
 	serviceLink
 	cfg       Config
-	sessions  *session.Manager
-	core      *bridge.Manager[*session.Session]
+	core      *sessions.Core
+	pages     *page.Writer
 	upstreams *upstream.List
 	issuer    *token.Issuer
 	saml      atomic.Pointer[plugin]
@@ -45,8 +45,14 @@ func New(m *session.Manager, cfg Config) (*Service, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Service{cfg: cfg, sessions: m, core: bridge.Of(m), limiter: newDeliveryLimiter()}
+	s := &Service{cfg: cfg, core: sessions.NewCore(m), limiter: newDeliveryLimiter()}
 	s.issuer = &token.Issuer{Name: cfg.Issuer}
+	s.pages = &page.Writer{
+		Core:             s.core,
+		Layout:           cfg.hostLayout(),
+		Endpoint:         cfg.Endpoint,
+		FrontChannelWait: cfg.FrontChannelWait,
+	}
 	s.serviceLink = bridge.To(inside{SignIn: signInHooks{s}, JoinSAML: s.joinSAML})
 	if cfg.Issuer != "" {
 		if err := s.SetKeys(cfg.Keys); err != nil {
@@ -89,15 +95,4 @@ func (s *Service) Metadata() Metadata {
 		FrontChannelLogoutSupported: server, FrontChannelLogoutSessionSupported: server,
 		BackChannelLogoutSupported: server, BackChannelLogoutSessionSupported: server,
 	}
-}
-
-// failure tells the host of err, if there is one. The Manager reports its own.
-func (s *Service) failure(ctx context.Context, err error) {
-	if err != nil && !errors.Is(err, session.ErrStore) {
-		s.core.Emit(ctx, event.Event{Kind: event.Failure, Err: err})
-	}
-}
-
-func (s *Service) refusal(ctx context.Context, reason event.Reason, err error) {
-	s.core.Emit(ctx, event.Event{Kind: event.Refuse, Reason: reason, Err: err})
 }

@@ -6,6 +6,8 @@ import (
 	"slices"
 
 	"github.com/lanyard/lanyard/internal/bridge"
+	"github.com/lanyard/lanyard/logout/internal/shared/page"
+	"github.com/lanyard/lanyard/logout/internal/shared/sessions"
 	"github.com/lanyard/lanyard/session"
 )
 
@@ -28,12 +30,12 @@ func (h signInHooks) Pairwise(ctx context.Context, id string) (func(string) stri
 }
 
 func (h signInHooks) FramesPage(r *http.Request, ended []*session.Session, except string) func(http.ResponseWriter, bridge.Message) {
-	apps := slices.DeleteFunc(appsOf(ended), func(app session.App) bool { return app.ID == except })
+	apps := slices.DeleteFunc(sessions.Apps(ended), func(app session.App) bool { return app.ID == except })
 	frames, needed := h.s.framesOf(r.Context(), apps)
 	if !needed {
 		return nil
 	}
 	return func(w http.ResponseWriter, next bridge.Message) {
-		h.s.proceed(w, r, controls{Frames: frames, Next: next})
+		h.s.pages.Proceed(w, r, page.Controls{Frames: frames, Next: next})
 	}
 }

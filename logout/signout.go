@@ -7,6 +7,9 @@ import (
 	"sync"
 
 	"github.com/lanyard/lanyard/internal/outbox"
+	"github.com/lanyard/lanyard/logout/internal/shared/page"
+	"github.com/lanyard/lanyard/logout/internal/shared/sessions"
+	"github.com/lanyard/lanyard/logout/internal/shared/web"
 	"github.com/lanyard/lanyard/session"
 	"github.com/lanyard/lanyard/session/event"
 )
@@ -26,16 +29,16 @@ type plan struct {
 
 // signOut carries out a sign-out that the user has asked for. It ends the browser's
 // sessions that match, or all if match is nil, and finally sends the browser to next.
-func (s *Service) signOut(w http.ResponseWriter, r *http.Request, b browserSessions, match func(*session.Session) bool, next string) {
-	ended, err := s.end(w, r, match, nil, event.SignOut)
-	if len(without(withLinked(b.live, match), ended)) == 0 {
+func (s *Service) signOut(w http.ResponseWriter, r *http.Request, b sessions.Found, match sessions.Match, next string) {
+	ended, err := s.core.End(w, r, match, nil, event.SignOut)
+	if len(sessions.Without(sessions.WithLinked(b.Live, match), ended)) == 0 {
 		// If the store failed, it did so after the last of the sessions had ended.
 		err = nil
 	}
 	if err == nil {
 		s.confirmCookie.Delete(w, r)
 	}
-	_ = s.conclude(w, r, ended, err, plan{remainingSteps: remainingSteps{next: next}, upstream: true, meant: withLinked(b.all(), match)})
+	_ = s.conclude(w, r, ended, err, plan{remainingSteps: remainingSteps{next: next}, upstream: true, meant: sessions.WithLinked(b.All(), match)})
 }
 
 // conclude tells the apps of the ended sessions and sends the browser on. If
@@ -54,8 +57,8 @@ func (s *Service) conclude(w http.ResponseWriter, r *http.Request, ended []*sess
 
 	var (
 		planning                    sync.WaitGroup
-		upstreamFrames, otherFrames []frame
-		endedEarlier                = without(p.meant, ended)
+		upstreamFrames, otherFrames []page.Frame
+		endedEarlier                = sessions.Without(p.meant, ended)
 	)
 	ended = slices.Concat(ended, endedEarlier)
 	if p.upstream && failed == nil {
@@ -66,7 +69,7 @@ func (s *Service) conclude(w http.ResponseWriter, r *http.Request, ended []*sess
 	planning.Wait()
 	if failed != nil {
 		// The browser keeps its cookies, so a retry finds the sessions that did end.
-		s.fail(w, r, failed, frames)
+		s.pages.Fail(w, r, failed, frames)
 		return failed
 	}
 
@@ -75,7 +78,7 @@ func (s *Service) conclude(w http.ResponseWriter, r *http.Request, ended []*sess
 		s.markFramed(ctx, ended)
 		s.unmarkIfBrowserLeft(ctx, ended)
 	}
-	if browserLeft(ctx) {
+	if web.BrowserLeft(ctx) {
 		for _, up := range p.upstreams {
 			s.passOver(ctx, up, "the browser has gone", nil)
 		}

@@ -9,13 +9,16 @@ import (
 
 	"github.com/lanyard/lanyard/internal/bridge"
 	"github.com/lanyard/lanyard/internal/weburl"
+	"github.com/lanyard/lanyard/logout/internal/shared/page"
+	"github.com/lanyard/lanyard/logout/internal/shared/sessions"
+	"github.com/lanyard/lanyard/logout/internal/shared/web"
 	"github.com/lanyard/lanyard/session"
 )
 
 // An id ties an answer to the message that asked for it. Its prefix says where
-// the answer arrives: in an iframe, in the window, or in the window without the id.
+// the answer arrives: in the window, or in the window without the id. Package page
+// makes the ids for iframes.
 const (
-	frameID     = "_frame-"
 	windowID    = "_trip-"
 	statelessID = "_stateless-"
 )
@@ -53,19 +56,19 @@ func (s *Service) mayBeStatelessReturn(r *http.Request) bool {
 // these sessions live on. After a new sign-in the id no longer matches, so a later
 // click on a sign-out link cannot be mistaken for the return.
 func statelessIDFor(live []*session.Session) string {
-	return statelessID + fingerprint(sessionIDs(live))
+	return statelessID + fingerprint(live)
 }
 
 // begin loads the frames and sends the browser to the first of the steps. The
 // request still carries the cookies of the ended sessions.
-func (s *Service) begin(w http.ResponseWriter, r *http.Request, steps *remainingSteps, frames []frame, ended []*session.Session) {
+func (s *Service) begin(w http.ResponseWriter, r *http.Request, steps *remainingSteps, frames []page.Frame, ended []*session.Session) {
 	// Only a SAML asker is told who did not answer.
 	for _, f := range frames {
 		if f.ID != "" && steps.asker != "" {
 			steps.awaited = append(steps.awaited, f.ID)
 		}
 	}
-	if len(steps.awaited) > 0 && embedded(r) {
+	if len(steps.awaited) > 0 && web.Embedded(r) {
 		// The cookie might not come back, and the reply must not be lost.
 		steps.awaited, steps.partial = nil, true
 	}
@@ -80,7 +83,7 @@ func (s *Service) begin(w http.ResponseWriter, r *http.Request, steps *remaining
 		s.saveSteps(w, r, steps)
 		next.URL = weburl.WithQuery(s.cfg.Endpoint, "state", steps.id)
 	}
-	s.proceed(w, r, controls{Frames: frames, Next: next, Receipts: receipts, Auto: tooLongForHeader(w, next.URL)})
+	s.pages.Proceed(w, r, page.Controls{Frames: frames, Next: next, Receipts: receipts, Auto: web.TooLongForHeader(w, next.URL)})
 }
 
 // resume continues the browser's sign-out, if that is waiting for id.
@@ -92,7 +95,7 @@ func (s *Service) resume(w http.ResponseWriter, r *http.Request, id string, succ
 	missing := slices.ContainsFunc(steps.awaited, func(id string) bool { return !s.hasAnswered(r, id) })
 	steps.awaited, steps.partial = nil, steps.partial || missing || !success
 	next := s.nextStep(w, r, steps, nil)
-	s.proceed(w, r, controls{Next: next, Auto: tooLongForHeader(w, next.URL)})
+	s.pages.Proceed(w, r, page.Controls{Next: next, Auto: web.TooLongForHeader(w, next.URL)})
 	return true
 }
 
@@ -111,7 +114,7 @@ func (s *Service) nextStep(w http.ResponseWriter, r *http.Request, steps *remain
 		if u := s.upstreams.ForSignIn(up); u != nil && u.NoState {
 			// If the store fails here, the user is asked once more on return.
 			live, _ := s.core.Endable(r)
-			steps.id = statelessIDFor(without(live, ended))
+			steps.id = statelessIDFor(sessions.Without(live, ended))
 		}
 		s.saveSteps(w, r, steps)
 		return m
@@ -124,7 +127,7 @@ func (s *Service) nextStep(w http.ResponseWriter, r *http.Request, steps *remain
 	defer cancel()
 	reply, err := s.protocol().Reply(ctx, steps.asker, steps.partial)
 	if steps.asker = ""; err != nil {
-		s.failure(ctx, err)
+		s.core.Failure(ctx, err)
 		return bridge.Message{}
 	}
 	return reply
@@ -138,7 +141,7 @@ const answerMarker = "logout-answer"
 
 func (s *Service) recordAnswer(ctx context.Context, id string) {
 	_, err := s.core.Once(ctx, answerMarker, id, stepsLifetime)
-	s.failure(ctx, err)
+	s.core.Failure(ctx, err)
 }
 
 func (s *Service) hasAnswered(r *http.Request, id string) bool {

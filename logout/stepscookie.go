@@ -89,7 +89,7 @@ func (s *Service) saveSteps(w http.ResponseWriter, r *http.Request, steps *remai
 		}
 		last := len(steps.upstreams) - 1
 		if last < 0 {
-			s.failure(r.Context(), fmt.Errorf("logout: keeping the rest of a sign-out: %w", err))
+			s.core.Failure(r.Context(), fmt.Errorf("logout: keeping the rest of a sign-out: %w", err))
 			return
 		}
 		s.passOver(r.Context(), steps.upstreams[last], "it does not fit into the cookie", nil)

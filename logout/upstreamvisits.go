@@ -7,19 +7,12 @@ import (
 	"slices"
 
 	"github.com/lanyard/lanyard/internal/bridge"
+	"github.com/lanyard/lanyard/logout/internal/shared/page"
+	"github.com/lanyard/lanyard/logout/internal/shared/sessions"
 	"github.com/lanyard/lanyard/logout/internal/shared/upstream"
 	"github.com/lanyard/lanyard/session"
 	"github.com/lanyard/lanyard/session/event"
 )
-
-// upstreamsOf returns the upstreams of the sessions, the latest sign-in first.
-func upstreamsOf(sessions []*session.Session) (ups []session.Upstream) {
-	latestFirst := func(a, b *session.Session) int { return b.AuthTime().Compare(a.AuthTime()) }
-	for _, one := range slices.SortedStableFunc(slices.Values(sessions), latestFirst) {
-		ups = append(ups, one.Upstreams()...)
-	}
-	return ups
-}
 
 // distinctUpstreams keeps the first entry for each account at a provider and client id. An
 // account has one session there, however many it has here.
@@ -41,16 +34,16 @@ func (s *Service) distinctUpstreams(ups []session.Upstream) []session.Upstream {
 
 // planUpstreams adds to steps the upstreams that the browser has to visit, and
 // returns the iframes for the others. One that fails is passed over.
-func (s *Service) planUpstreams(ctx context.Context, ended []*session.Session, steps *remainingSteps) (frames []frame) {
-	for _, up := range s.distinctUpstreams(upstreamsOf(ended)) {
+func (s *Service) planUpstreams(ctx context.Context, ended []*session.Session, steps *remainingSteps) (frames []page.Frame) {
+	for _, up := range s.distinctUpstreams(sessions.Upstreams(ended)) {
 		if u := s.upstreams.ForSignIn(up); u != nil && u.Via == upstream.ViaNone {
 			continue
 		}
 		route, err := s.upstreamRoute(ctx, up)
-		var f frame
+		var f page.Frame
 		if err == nil && route == bridge.RouteFrame {
 			if up.Protocol == session.SAML {
-				f.ID = newID(frameID)
+				f.ID = page.NewFrameID()
 			}
 			f.Message, err = s.upstreamMessage(ctx, up, f.ID)
 		}
@@ -72,7 +65,7 @@ func (s *Service) planUpstreams(ctx context.Context, ended []*session.Session, s
 // passOver tells the host that the user may still be signed in at an upstream:
 // because of err or, if that is nil, for the reason given.
 func (s *Service) passOver(ctx context.Context, up session.Upstream, reason string, err error) {
-	if s.failure(ctx, err); err != nil {
+	if s.core.Failure(ctx, err); err != nil {
 		reason = err.Error()
 	}
 	s.core.Emit(ctx, event.Event{

@@ -39,7 +39,7 @@ func (s *Service) Run(ctx context.Context) error {
 		}
 		due, err := s.core.Claim(ctx, room)
 		s.dispatchAll(ctx, due)
-		s.failure(ctx, err)
+		s.core.Failure(ctx, err)
 		switch {
 		case len(due) > 0:
 			failures = 0
