@@ -106,7 +106,7 @@ func (s *Service) endByToken(ctx context.Context, t *token.Token) error {
 		s.core.Refusal(ctx, event.Absent, errNoSuchSession)
 	} else {
 		ended, err := s.core.EndStored(ctx, named, event.Upstream)
-		s.dispatchAll(ctx, s.core.Deliveries(ended...))
+		s.sender.Dispatch(ctx, s.core.Deliveries(ended...))
 		if err != nil {
 			return err
 		}

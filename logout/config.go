@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/lanyard/lanyard/internal/weburl"
+	"github.com/lanyard/lanyard/logout/internal/delivery"
 	"github.com/lanyard/lanyard/session"
 )
 
@@ -132,8 +133,20 @@ func (c Config) withDefaults() (Config, error) {
 	if c.Now == nil {
 		c.Now = time.Now
 	}
-	if c.Apps == nil {
-		c.Apps = func(context.Context, string) (App, error) { return App{}, ErrUnknownApp }
-	}
 	return c, nil
+}
+
+// findApp is Config.Apps as the rooms call it.
+func (c Config) findApp(ctx context.Context, id string) (_ delivery.App, known bool, _ error) {
+	if c.Apps == nil {
+		return delivery.App{}, false, nil
+	}
+	app, err := c.Apps(ctx, id)
+	switch {
+	case errors.Is(err, ErrUnknownApp):
+		return delivery.App{}, false, nil
+	case err != nil:
+		return delivery.App{}, false, fmt.Errorf("logout: Config.Apps: %w", err)
+	}
+	return delivery.App(app), true, nil
 }

@@ -1,116 +1,28 @@
 package logout
 
-import (
-	"context"
-	"errors"
-	"fmt"
-	"hash/crc32"
-	"math"
-	"time"
+import "context"
 
-	"github.com/lanyard/lanyard/internal/bridge"
-	"github.com/lanyard/lanyard/internal/keeper"
-	"github.com/lanyard/lanyard/internal/outbox"
-)
+// Run repeats failed back-channel calls until ctx is done, and then returns nil.
+// Keep it going in a goroutine, on any number of servers.
+//
+// It makes this server's retries when they are due, and looks every 30 seconds for
+// those that another server left or a crash cut off. It carries on after a failure
+// of the store. In cookie-only mode it returns [session.ErrNeedsStore] at once.
+func (s *Service) Run(ctx context.Context) error { return s.sender.Run(ctx) }
 
-const (
-	firstRetry   = 2 * time.Second
-	longestRetry = 10 * time.Minute
+// Drain waits until no back-channel call is in flight, or until ctx is done.
+// Call it at shutdown, after the HTTP server and [Service.Run] have stopped and
+// before the store is closed.
+func (s *Service) Drain(ctx context.Context) error { return s.sender.Drain(ctx) }
 
-	// storeTime is what a lease allows for each of its two writes: the one that
-	// takes it and the one that records the result.
-	storeTime = 5 * time.Second
-)
-
-// lease is how long a delivery belongs to the server that took it: time to wait
-// for a turn, to call, and to write.
-func (s *Service) lease() time.Duration { return 2*s.cfg.CallTimeout + 2*storeTime }
-
-func (s *Service) dispatchAll(ctx context.Context, deliveries []outbox.Delivery) {
-	s.dispatch(ctx, deliveries, func(int) bool { return false })
-}
-
-// dispatch starts attempts that ctx cannot cancel, and returns a channel for the
-// status of each. An attempt may ask framed, by its index, whether its app got an iframe.
-func (s *Service) dispatch(ctx context.Context, deliveries []outbox.Delivery, framed func(int) bool) []chan Status {
-	ctx = context.WithoutCancel(ctx)
-	statuses, batches := make([]chan Status, len(deliveries)), batchesOf(deliveries)
-	for i, d := range deliveries {
-		status, batch := make(chan Status, 1), batches[d.Tombstone]
-		statuses[i] = status
-		s.core.Expect(d.Due) // If no result is recorded by then, the worker takes over.
-		leaseLeft := d.Due.Sub(s.core.Now())
-		if s.core.HasStore() && (d.Attempt == 0 || leaseLeft <= 0) {
-			// This server holds no lease, so a worker makes the call and reports it.
-			batch.skip()
-			status <- Retrying
-			continue
-		}
-		wait, call := leaseLeft-s.cfg.CallTimeout-storeTime, func() error { return s.call(ctx, d) }
-		started := s.limiter.start(d.App.ID, wait, call, func(err error) {
-			o := s.outcomeAfter(d, err)
-			if o.Status == Unreachable && framed(i) {
-				o.Status = Framed
-			}
-			if o.Status == Framed && !errors.Is(err, errBadBackChannel) {
-				o.Err = nil
-			}
-			s.report(ctx, o)
-			status <- o.Status
-			s.settle(ctx, batch.add(outbox.Result{Delivery: d, RetryAt: o.RetryAt})...)
-		})
-		if !started {
-			batch.skip()
-			status <- s.turnAway(ctx, d)
-		}
+// Pending returns the deliveries of all servers that are waiting or in flight,
+// the next one due first: at most limit, or all if limit is 0. In cookie-only
+// mode it returns [session.ErrNeedsStore].
+func (s *Service) Pending(ctx context.Context, limit int) ([]Outcome, error) {
+	pending, err := s.sender.Pending(ctx, limit)
+	outcomes := make([]Outcome, len(pending))
+	for i, o := range pending {
+		outcomes[i] = outcomeOf(o)
 	}
-	return statuses
-}
-
-// turnAway reports a delivery for which the room was gone by the time it was leased.
-// It is due again when its lease runs out, which takes no write.
-func (s *Service) turnAway(ctx context.Context, d outbox.Delivery) Status {
-	o := s.outcomeAfter(d, errBusy)
-	if o.Status == Retrying {
-		o.RetryAt = d.Due
-	} else {
-		s.settle(ctx, outbox.Result{Delivery: d})
-	}
-	s.report(ctx, o)
-	return o.Status
-}
-
-// settle records results of one session. If that fails twice, their leases run out
-// and the apps are told once more.
-func (s *Service) settle(ctx context.Context, results ...outbox.Result) {
-	if s.core.Settle(ctx, results...) != nil {
-		s.core.Failure(ctx, s.core.Settle(ctx, results...))
-	}
-}
-
-// outcomeAfter decides what follows from a call that returned err.
-func (s *Service) outcomeAfter(d outbox.Delivery, err error) Outcome {
-	now := s.core.Now()
-	switch {
-	case err == nil:
-		return outcomeOf(d, Delivered, nil)
-	case errors.Is(err, errNoBackChannel):
-		return outcomeOf(d, Unreachable, err)
-	case errors.Is(err, bridge.ErrRefused):
-		return outcomeOf(d, Rejected, err)
-	case !s.core.HasStore() || now.Sub(d.Ended) >= keeper.DeliveryWindow:
-		return outcomeOf(d, Abandoned, err)
-	}
-	o := outcomeOf(d, Retrying, err)
-	o.RetryAt = now.Add(backOff(d))
-	return o
-}
-
-// backOff doubles with each attempt. Up to a quarter is taken off, so that an app
-// which comes back is not met by all its calls at once. That part depends on the
-// session's random id, so the calls of one session stay together and share writes.
-func backOff(d outbox.Delivery) time.Duration {
-	wait := min(firstRetry<<min(d.Attempt-1, 16), longestRetry)
-	share := float64(crc32.ChecksumIEEE(fmt.Append(nil, d.Attempt, d.Session))) / math.MaxUint32
-	return wait - time.Duration(share*float64(wait/4))
+	return outcomes, err
 }

@@ -199,7 +199,7 @@ func (s *Service) SignOut(w http.ResponseWriter, r *http.Request, next string) {
 // back channel already. Only if one has nothing but a front channel does the
 // page with the iframes come first. Next is trusted.
 func (s *Service) Continue(w http.ResponseWriter, r *http.Request, ended []*session.Session, next string) {
-	frames, needed := s.framesFor(r.Context(), ended)
+	frames, needed := s.sender.Frames(r.Context(), sessions.Apps(ended))
 	if !needed {
 		frames = nil
 	}

@@ -171,18 +171,18 @@ func (s *Service) endForUpstream(w http.ResponseWriter, r *http.Request, found s
 	ctx := r.Context()
 	match, elsewhere := cameFrom(found.issuer, found.sid), sessions.Without(found.stored, found.inBrowser)
 	ended, err := s.core.End(w, r, match, elsewhere, event.Upstream)
-	frames, _ := s.tell(ctx, s.core.Deliveries(ended...))
+	frames, _ := s.sender.Tell(ctx, s.core.Deliveries(ended...))
 	if err != nil && len(sessions.Without(slices.Concat(found.inBrowser, elsewhere), ended)) > 0 {
 		s.pages.Fail(w, r, err, frames)
 		return
 	}
 	if len(frames) > 0 {
-		s.markFramed(ctx, ended)
+		s.sender.MarkFramed(ctx, ended)
 	}
 	live := slices.Concat(sessions.Matching(found.inBrowser, match), elsewhere)
 	others := sessions.Without(slices.Concat(live, sessions.Without(found.justEnded, live)), ended)
-	frames = append(frames, s.lateFrames(ctx, others)...)
-	s.unmarkIfBrowserLeft(ctx, slices.Concat(ended, others))
+	frames = append(frames, s.sender.LateFrames(ctx, others)...)
+	s.sender.UnmarkIfBrowserLeft(ctx, slices.Concat(ended, others))
 	s.pages.ShowInFrame(w, r, http.StatusOK, page.New(page.SignedOut, page.Controls{Frames: frames}))
 }
 

@@ -4,8 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/lanyard/lanyard/internal/outbox"
-	"github.com/lanyard/lanyard/session/event"
+	"github.com/lanyard/lanyard/logout/internal/delivery"
 )
 
 // A Status says how far an app has been told. More may be added.
@@ -45,23 +44,21 @@ type Outcome struct {
 	Err error
 }
 
-func outcomeOf(d outbox.Delivery, status Status, err error) Outcome {
-	return Outcome{App: d.App.ID, Session: d.Session, Subject: d.Subject, Status: status, Attempt: d.Attempt, Err: err}
+func outcomeOf(o delivery.Outcome) Outcome {
+	return Outcome{
+		App:     o.App,
+		Session: o.Session,
+		Subject: o.Subject,
+		Status:  Status(o.Status),
+		Attempt: o.Attempt,
+		RetryAt: o.RetryAt,
+		Err:     o.Err,
+	}
 }
 
-func (s *Service) report(ctx context.Context, o Outcome) {
-	reason := event.Delivered
-	switch o.Status {
-	case Delivered, Framed:
-	case Rejected:
-		reason = event.Rejected
-	case Abandoned, Unreachable:
-		reason = event.Abandoned
-	case Retrying:
-		reason = event.Retrying
-	}
-	s.core.Emit(ctx, event.Event{Kind: event.Delivery, Reason: reason, App: o.App, Session: o.Session, Attempt: o.Attempt, Err: o.Err})
-	if s.cfg.OnOutcome != nil {
-		s.cfg.OnOutcome(ctx, o)
+// onOutcome is Config.OnOutcome as the rooms call it.
+func (c Config) onOutcome(ctx context.Context, o delivery.Outcome) {
+	if c.OnOutcome != nil {
+		c.OnOutcome(ctx, outcomeOf(o))
 	}
 }

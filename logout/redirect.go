@@ -3,13 +3,13 @@ package logout
 import (
 	"context"
 	"errors"
-	"fmt"
 	"net/url"
 	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/lanyard/lanyard/internal/weburl"
+	"github.com/lanyard/lanyard/logout/internal/delivery"
 )
 
 const returnParam = "post_logout_redirect_uri"
@@ -78,13 +78,13 @@ func (s *Service) findRegistered(ctx context.Context, req *request, uri string) 
 	}
 	fault := returnOfUnknownApp
 	for _, id := range candidates {
-		app, err := s.cfg.Apps(ctx, id)
+		app, known, err := s.cfg.findApp(ctx, id)
 		switch {
-		case errors.Is(err, ErrUnknownApp):
-			continue
 		case err != nil:
-			return fmt.Errorf("logout: Config.Apps: %w", err)
-		case app.allowsRedirect(uri):
+			return err
+		case !known:
+			continue
+		case allowsRedirect(app, uri):
 			req.app = id
 			return nil
 		}
@@ -94,7 +94,7 @@ func (s *Service) findRegistered(ctx context.Context, req *request, uri string) 
 }
 
 // allowsRedirect reports whether the app registered uri to return to.
-func (a App) allowsRedirect(uri string) bool {
+func allowsRedirect(a delivery.App, uri string) bool {
 	return weburl.Navigable(uri) && slices.ContainsFunc(a.PostLogoutRedirectURIs, func(registered string) bool {
 		return registered == uri || a.AnyLoopbackPort && withoutLoopbackPort(registered) == withoutLoopbackPort(uri)
 	})

@@ -93,25 +93,25 @@ func (o samlSignOut) finish(w http.ResponseWriter, r *http.Request, ended, earli
 	var deliveries []outbox.Delivery
 	for _, d := range s.core.Deliveries(ended...) {
 		if asked[d.App.SID] {
-			s.report(ctx, outcomeOf(d, Delivered, nil))
-			s.settle(ctx, outbox.Result{Delivery: d})
+			s.sender.ReportDelivered(ctx, d)
+			s.sender.Settle(ctx, outbox.Result{Delivery: d})
 		} else {
 			deliveries = append(deliveries, d)
 		}
 	}
-	frames, partial := s.tell(ctx, deliveries)
+	frames, partial := s.sender.Tell(ctx, deliveries)
 	again, untold := o.framesAgain(ctx, earlier)
 	steps.partial = steps.partial || partial || untold
 
-	s.markFramed(ctx, ended)
+	s.sender.MarkFramed(ctx, ended)
 	if o.App == "" && len(o.InBrowser.JustEnded) == 0 {
 		// This may be an echo of our own sign-out, so the iframes are given out only once.
-		late := s.lateFrames(ctx, earlier)
+		late := s.sender.LateFrames(ctx, earlier)
 		again, steps.partial = late, steps.partial || (o.Used && len(late) < len(again))
 	} else if o.App != "" {
 		again = append(again, s.planUpstreams(ctx, all, &steps)...)
 	}
-	s.unmarkIfBrowserLeft(ctx, all)
+	s.sender.UnmarkIfBrowserLeft(ctx, all)
 	if o.lacksCookies(r) {
 		// The cookie with the steps would not come back, and the reply would be lost.
 		for _, up := range steps.upstreams {
@@ -132,7 +132,7 @@ func (o samlSignOut) framesAgain(ctx context.Context, earlier []*session.Session
 		if told[app.SID] {
 			continue
 		}
-		f, _, err := o.s.frameFor(ctx, app)
+		f, _, err := o.s.sender.FrameFor(ctx, app)
 		o.s.core.Failure(ctx, err)
 		if untold = untold || err != nil; f.URL != "" {
 			frames, told[app.SID] = append(frames, f), true

@@ -6,6 +6,7 @@ import (
 
 	"github.com/lanyard/lanyard/cookie"
 	"github.com/lanyard/lanyard/internal/bridge"
+	"github.com/lanyard/lanyard/logout/internal/delivery"
 	"github.com/lanyard/lanyard/logout/internal/shared/page"
 	"github.com/lanyard/lanyard/logout/internal/shared/sessions"
 	"github.com/lanyard/lanyard/logout/internal/shared/token"
@@ -23,7 +24,7 @@ type Service struct {
 	upstreams *upstream.List
 	issuer    *token.Issuer
 	saml      atomic.Pointer[plugin]
-	limiter   *deliveryLimiter
+	sender    *delivery.Sender
 
 	confirmCookie, stepsCookie *cookie.Raw
 }
@@ -45,7 +46,7 @@ func New(m *session.Manager, cfg Config) (*Service, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Service{cfg: cfg, core: sessions.NewCore(m), limiter: newDeliveryLimiter()}
+	s := &Service{cfg: cfg, core: sessions.NewCore(m)}
 	s.issuer = &token.Issuer{Name: cfg.Issuer}
 	s.pages = &page.Writer{
 		Core:             s.core,
@@ -68,11 +69,20 @@ func New(m *session.Manager, cfg Config) (*Service, error) {
 	if s.stepsCookie, err = m.Cookies().Raw("logout-trip"); err != nil {
 		return nil, err
 	}
-	if err := s.core.SetNotifier(s.lease(), s.dispatchAll); err != nil {
+	s.sender, err = delivery.New(delivery.Config{
+		Core:            s.core,
+		Issuer:          s.issuer,
+		FindApp:         cfg.findApp,
+		SAML:            s.protocol,
+		OnOutcome:       cfg.onOutcome,
+		Client:          cfg.Client,
+		Now:             cfg.Now,
+		BackChannelWait: cfg.BackChannelWait,
+		CallTimeout:     cfg.CallTimeout,
+		InsecureHTTP:    cfg.InsecureHTTP,
+	})
+	if err != nil {
 		return nil, err
-	}
-	if s.core.HasStore() { // Without one, no worker could make a call that is left over.
-		s.core.SetCapacity(s.limiter)
 	}
 	return s, nil
 }

@@ -25,13 +25,13 @@ func (h signInHooks) VerifyHint(token, app string) (string, error) {
 func (h signInHooks) Pairwise(ctx context.Context, id string) (func(string) string, error) {
 	ctx, cancel := context.WithTimeout(ctx, h.s.cfg.CallTimeout)
 	defer cancel()
-	app, err := h.s.registration(ctx, id)
+	app, _, err := h.s.cfg.findApp(ctx, id)
 	return app.Subject, err
 }
 
 func (h signInHooks) FramesPage(r *http.Request, ended []*session.Session, except string) func(http.ResponseWriter, bridge.Message) {
 	apps := slices.DeleteFunc(sessions.Apps(ended), func(app session.App) bool { return app.ID == except })
-	frames, needed := h.s.framesOf(r.Context(), apps)
+	frames, needed := h.s.sender.Frames(r.Context(), apps)
 	if !needed {
 		return nil
 	}

@@ -48,8 +48,8 @@ func (s *Service) conclude(w http.ResponseWriter, r *http.Request, ended []*sess
 	var deliveries []outbox.Delivery
 	for _, d := range s.core.Deliveries(ended...) {
 		if p.knows != nil && p.knows(d) {
-			s.report(ctx, outcomeOf(d, Delivered, nil))
-			s.settle(context.WithoutCancel(ctx), outbox.Result{Delivery: d})
+			s.sender.ReportDelivered(ctx, d)
+			s.sender.Settle(context.WithoutCancel(ctx), outbox.Result{Delivery: d})
 		} else {
 			deliveries = append(deliveries, d)
 		}
@@ -62,10 +62,10 @@ func (s *Service) conclude(w http.ResponseWriter, r *http.Request, ended []*sess
 	)
 	ended = slices.Concat(ended, endedEarlier)
 	if p.upstream && failed == nil {
-		planning.Go(func() { otherFrames, _ = s.framesFor(ctx, endedEarlier) })
+		planning.Go(func() { otherFrames, _ = s.sender.Frames(ctx, sessions.Apps(endedEarlier)) })
 		planning.Go(func() { upstreamFrames = s.planUpstreams(ctx, ended, &p.remainingSteps) })
 	}
-	frames, partial := s.tell(ctx, deliveries)
+	frames, partial := s.sender.Tell(ctx, deliveries)
 	planning.Wait()
 	if failed != nil {
 		// The browser keeps its cookies, so a retry finds the sessions that did end.
@@ -75,8 +75,8 @@ func (s *Service) conclude(w http.ResponseWriter, r *http.Request, ended []*sess
 
 	frames = append(frames, otherFrames...)
 	if len(frames) > 0 {
-		s.markFramed(ctx, ended)
-		s.unmarkIfBrowserLeft(ctx, ended)
+		s.sender.MarkFramed(ctx, ended)
+		s.sender.UnmarkIfBrowserLeft(ctx, ended)
 	}
 	if web.BrowserLeft(ctx) {
 		for _, up := range p.upstreams {

@@ -1,4 +1,4 @@
-package logout
+package delivery
 
 import (
 	"context"
@@ -23,12 +23,12 @@ var (
 )
 
 // call makes one attempt to tell an app from server to server.
-func (s *Service) call(ctx context.Context, d outbox.Delivery) error {
-	ctx, cancel := context.WithTimeout(ctx, s.cfg.CallTimeout)
+func (s *Sender) call(ctx context.Context, d outbox.Delivery) error {
+	ctx, cancel := context.WithTimeout(ctx, s.CallTimeout)
 	defer cancel()
 	entry := appOf(d)
 	if entry.Protocol == session.SAML {
-		saml := s.protocol()
+		saml := s.SAML()
 		route, err := saml.AppRoute(ctx, entry.ID)
 		if err != nil {
 			return err
@@ -36,49 +36,38 @@ func (s *Service) call(ctx context.Context, d outbox.Delivery) error {
 		if route != bridge.RouteDirect {
 			return errNoBackChannel
 		}
-		return weburl.StripFromError(saml.Call(ctx, s.cfg.Client, entry))
+		return weburl.StripFromError(saml.Call(ctx, s.Client, entry))
 	}
 
-	app, err := s.registration(ctx, entry.ID)
+	app, _, err := s.FindApp(ctx, entry.ID)
 	if err != nil {
 		return err
 	}
 	if app.BackChannelURI == "" {
 		return errNoBackChannel
 	}
-	if err := weburl.Check(app.BackChannelURI, s.cfg.InsecureHTTP); err != nil {
+	if err := weburl.Check(app.BackChannelURI, s.InsecureHTTP); err != nil {
 		return fmt.Errorf("%w %w", errBadBackChannel, err)
 	}
 	subject := d.Subject
 	if app.Subject != nil {
 		subject = app.Subject(subject)
 	}
-	token, err := s.issuer.SignLogout(entry.ID, subject, entry.SID, s.cfg.Now())
+	signed, err := s.Issuer.SignLogout(entry.ID, subject, entry.SID, s.Now())
 	if err != nil {
 		return fmt.Errorf("signing the logout token: %w", err)
 	}
-	return weburl.StripFromError(s.post(ctx, app.BackChannelURI, token))
+	return weburl.StripFromError(s.post(ctx, app.BackChannelURI, signed))
 }
 
-// registration looks an app up. One that has since been removed has no URIs.
-func (s *Service) registration(ctx context.Context, id string) (App, error) {
-	app, err := s.cfg.Apps(ctx, id)
-	if errors.Is(err, ErrUnknownApp) {
-		return App{}, nil
-	} else if err != nil {
-		return App{}, fmt.Errorf("logout: Config.Apps: %w", err)
-	}
-	return app, nil
-}
-
-func (s *Service) post(ctx context.Context, address, token string) error {
-	body := url.Values{"logout_token": {token}}.Encode()
+func (s *Sender) post(ctx context.Context, address, logoutToken string) error {
+	body := url.Values{"logout_token": {logoutToken}}.Encode()
 	req, err := http.NewRequestWithContext(ctx, http.MethodPost, address, strings.NewReader(body))
 	if err != nil {
 		return err
 	}
 	req.Header.Set("Content-Type", "application/x-www-form-urlencoded")
-	resp, err := s.cfg.Client.Do(req)
+	resp, err := s.Client.Do(req)
 	if err != nil {
 		return err
 	}
@@ -86,8 +75,4 @@ func (s *Service) post(ctx context.Context, address, token string) error {
 	_, _ = io.CopyN(io.Discard, resp.Body, maxReplySize)
 	_ = resp.Body.Close()
 	return bridge.StatusError(resp.StatusCode)
-}
-
-func appOf(d outbox.Delivery) session.App {
-	return session.App{ID: d.App.ID, Protocol: session.Protocol(d.App.Protocol), SID: d.App.SID, NameID: session.NameID(d.App.NameID)}
 }

@@ -1,4 +1,4 @@
-package logout
+package delivery
 
 import (
 	"context"
@@ -16,34 +16,35 @@ const (
 	framedLifetime = 10 * time.Minute // longer than an ended session can be found
 )
 
-// lateFrames returns the iframes of sessions that another request has just ended,
+// LateFrames returns the iframes of sessions that another request has just ended,
 // as when an upstream's back-channel call arrives before its iframe. Each session's
 // are given out once, or two servers could load each other's iframes for ever.
-func (s *Service) lateFrames(ctx context.Context, ended []*session.Session) []page.Frame {
-	frames, _ := s.framesFor(ctx, sessions.Matching(ended, func(one *session.Session) bool {
-		if !mayGetLateFrames(one) {
-			return false
-		}
+func (s *Sender) LateFrames(ctx context.Context, ended []*session.Session) []page.Frame {
+	var apps []session.App
+	for _, one := range sessions.Matching(ended, mayGetLateFrames) {
 		// If the store fails, it is better to tell an app twice than never.
-		first, err := s.core.Once(ctx, framedMarker, one.ID(), framedLifetime)
-		return first || err != nil
-	}))
+		first, err := s.Core.Once(ctx, framedMarker, one.ID(), framedLifetime)
+		if first || err != nil {
+			apps = append(apps, one.Apps()...)
+		}
+	}
+	frames, _ := s.Frames(ctx, apps)
 	return frames
 }
 
-// markFramed keeps lateFrames from repeating iframes that a browser was given.
-func (s *Service) markFramed(ctx context.Context, ended []*session.Session) {
+// MarkFramed keeps LateFrames from repeating iframes that a browser was given.
+func (s *Sender) MarkFramed(ctx context.Context, ended []*session.Session) {
 	for _, one := range sessions.Matching(ended, mayGetLateFrames) {
-		_, _ = s.core.Once(ctx, framedMarker, one.ID(), framedLifetime) // The Manager reports a failure.
+		_, _ = s.Core.Once(ctx, framedMarker, one.ID(), framedLifetime) // The Manager reports a failure.
 	}
 }
 
-// unmarkIfBrowserLeft gives the iframes to the next request if this one's response
+// UnmarkIfBrowserLeft gives the iframes to the next request if this one's response
 // will never be seen.
-func (s *Service) unmarkIfBrowserLeft(ctx context.Context, ended []*session.Session) {
+func (s *Sender) UnmarkIfBrowserLeft(ctx context.Context, ended []*session.Session) {
 	if web.BrowserLeft(ctx) {
 		for _, one := range sessions.Matching(ended, mayGetLateFrames) {
-			_ = s.core.Forget(ctx, framedMarker, one.ID()) // The Manager reports a failure.
+			_ = s.Core.Forget(ctx, framedMarker, one.ID()) // The Manager reports a failure.
 		}
 	}
 }

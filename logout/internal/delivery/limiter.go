@@ -1,4 +1,4 @@
-package logout
+package delivery
 
 import (
 	"context"
@@ -19,10 +19,10 @@ const (
 
 var errBusy = errors.New("too many calls are in flight")
 
-// A deliveryLimiter bounds and counts the jobs that tell apps. A job is a goroutine
+// A limiter bounds and counts the jobs that tell apps. A job is a goroutine
 // that waits for its turn, makes one call and records the result. The limiter is
 // the [outbox.Capacity] of this server.
-type deliveryLimiter struct {
+type limiter struct {
 	mu    sync.Mutex
 	jobs  int
 	apps  map[string]*appLimiter // those with calls
@@ -30,7 +30,7 @@ type deliveryLimiter struct {
 	idle  chan struct{} // closed when jobs returns to 0
 }
 
-// An appLimiter is one app's part of a deliveryLimiter, whose mutex guards it.
+// An appLimiter is one app's part of a limiter, whose mutex guards it.
 type appLimiter struct {
 	calls int // waiting or in flight
 	turns chan struct{}
@@ -43,13 +43,13 @@ type appLimiter struct {
 	postponedTo time.Time
 }
 
-func newDeliveryLimiter() *deliveryLimiter {
-	return &deliveryLimiter{apps: map[string]*appLimiter{}, turns: make(chan struct{}, maxCalls)}
+func newLimiter() *limiter {
+	return &limiter{apps: map[string]*appLimiter{}, turns: make(chan struct{}, maxCalls)}
 }
 
 // start runs a job, or returns false if there is no room. The job passes the result
 // of call to done, or errBusy if its turn did not come within wait.
-func (l *deliveryLimiter) start(app string, wait time.Duration, call func() error, done func(error)) bool {
+func (l *limiter) start(app string, wait time.Duration, call func() error, done func(error)) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if !l.hasRoom(app) {
@@ -74,26 +74,29 @@ func (l *deliveryLimiter) start(app string, wait time.Duration, call func() erro
 	return true
 }
 
-func (l *deliveryLimiter) finishCall(app string, own *appLimiter) {
+func (l *limiter) finishCall(app string, own *appLimiter) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if own.calls--; own.calls == 0 {
+	own.calls--
+	if own.calls == 0 {
 		delete(l.apps, app)
 	}
 }
 
-func (l *deliveryLimiter) finishJob() {
+func (l *limiter) finishJob() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.jobs--; l.jobs == 0 {
+	l.jobs--
+	if l.jobs == 0 {
 		close(l.idle)
 	}
 }
 
 // wait returns once there is no job, or ctx is done.
-func (l *deliveryLimiter) wait(ctx context.Context) error {
+func (l *limiter) wait(ctx context.Context) error {
 	l.mu.Lock()
-	jobs, idle := l.jobs, l.idle
+	jobs := l.jobs
+	idle := l.idle
 	l.mu.Unlock()
 	if jobs == 0 {
 		return nil
@@ -106,7 +109,7 @@ func (l *deliveryLimiter) wait(ctx context.Context) error {
 	}
 }
 
-func (l *deliveryLimiter) inTurn(own *appLimiter, wait time.Duration, call func() error) error {
+func (l *limiter) inTurn(own *appLimiter, wait time.Duration, call func() error) error {
 	if wait <= 0 {
 		return errBusy
 	}
@@ -123,22 +126,23 @@ func (l *deliveryLimiter) inTurn(own *appLimiter, wait time.Duration, call func(
 	err := call()
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	own.lastCall, own.progress = time.Since(start), time.Now()
+	own.lastCall = time.Since(start)
+	own.progress = time.Now()
 	return err
 }
 
-func (l *deliveryLimiter) callsTo(app string) int {
+func (l *limiter) callsTo(app string) int {
 	if own := l.apps[app]; own != nil {
 		return own.calls
 	}
 	return 0
 }
 
-func (l *deliveryLimiter) hasRoom(app string) bool {
+func (l *limiter) hasRoom(app string) bool {
 	return l.jobs < maxJobs && l.callsTo(app) < maxJobsPerApp
 }
 
-func (l *deliveryLimiter) CanQueue(app string) bool {
+func (l *limiter) CanQueue(app string) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return l.hasRoom(app)
@@ -146,7 +150,7 @@ func (l *deliveryLimiter) CanQueue(app string) bool {
 
 // RetryRoom allows one waiting retry for each call in flight. It then gets its turn
 // within one CallTimeout, even if the app hangs.
-func (l *deliveryLimiter) RetryRoom(app string) int {
+func (l *limiter) RetryRoom(app string) int {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return 2*maxCallsPerApp - l.callsTo(app)
@@ -154,7 +158,7 @@ func (l *deliveryLimiter) RetryRoom(app string) int {
 
 // totalRetryRoom is RetryRoom for all apps together. Jobs that wait behind their own
 // app's calls hold up nobody else, so they count only against maxJobs.
-func (l *deliveryLimiter) totalRetryRoom() int {
+func (l *limiter) totalRetryRoom() int {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	room := 2 * maxCalls
@@ -166,7 +170,7 @@ func (l *deliveryLimiter) totalRetryRoom() int {
 
 // Postpone spaces a slow app's retries at the rate at which it takes calls, so that
 // few have to be postponed twice.
-func (l *deliveryLimiter) Postpone(app string, now time.Time) time.Time {
+func (l *limiter) Postpone(app string, now time.Time) time.Time {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	own := l.apps[app]

@@ -1,4 +1,4 @@
-package logout
+package delivery
 
 import (
 	"sync"
@@ -39,7 +39,8 @@ func (b *resultBatch) skip() {
 }
 
 func (b *resultBatch) countDown() {
-	if b.open--; b.open == 0 {
+	b.open--
+	if b.open == 0 {
 		close(b.complete)
 	}
 }
