@@ -7,6 +7,7 @@ import (
 	"github.com/lanyard/lanyard/cookie"
 	"github.com/lanyard/lanyard/internal/bridge"
 	"github.com/lanyard/lanyard/logout/internal/delivery"
+	"github.com/lanyard/lanyard/logout/internal/receiver"
 	"github.com/lanyard/lanyard/logout/internal/shared/page"
 	"github.com/lanyard/lanyard/logout/internal/shared/sessions"
 	"github.com/lanyard/lanyard/logout/internal/shared/token"
@@ -25,6 +26,7 @@ type Service struct {
 	issuer    *token.Issuer
 	saml      atomic.Pointer[plugin]
 	sender    *delivery.Sender
+	receiver  *receiver.Receiver
 
 	confirmCookie, stepsCookie *cookie.Raw
 }
@@ -84,6 +86,7 @@ func New(m *session.Manager, cfg Config) (*Service, error) {
 	if err != nil {
 		return nil, err
 	}
+	s.receiver = &receiver.Receiver{Core: s.core, Upstreams: s.upstreams, Sender: s.sender, Pages: s.pages, Now: cfg.Now}
 	return s, nil
 }
 
