@@ -2,16 +2,14 @@ package logout
 
 import (
 	"errors"
-	"sync/atomic"
 
-	"github.com/lanyard/lanyard/cookie"
 	"github.com/lanyard/lanyard/internal/bridge"
 	"github.com/lanyard/lanyard/logout/internal/delivery"
+	"github.com/lanyard/lanyard/logout/internal/journey"
 	"github.com/lanyard/lanyard/logout/internal/receiver"
-	"github.com/lanyard/lanyard/logout/internal/shared/page"
+	"github.com/lanyard/lanyard/logout/internal/saml"
 	"github.com/lanyard/lanyard/logout/internal/shared/sessions"
 	"github.com/lanyard/lanyard/logout/internal/shared/token"
-	"github.com/lanyard/lanyard/logout/internal/shared/upstream"
 	"github.com/lanyard/lanyard/session"
 )
 
@@ -19,23 +17,19 @@ import (
 // the end-session endpoint. It is safe for concurrent use.
 type Service struct {
 	serviceLink
-	cfg       Config
-	core      *sessions.Core
-	pages     *page.Writer
-	upstreams *upstream.List
-	issuer    *token.Issuer
-	saml      atomic.Pointer[plugin]
-	sender    *delivery.Sender
-	receiver  *receiver.Receiver
+	cfg    Config
+	core   *sessions.Core
+	issuer *token.Issuer
 
-	confirmCookie, stepsCookie *cookie.Raw
+	// The four rooms.
+	journey  *journey.Journey
+	sender   *delivery.Sender
+	receiver *receiver.Receiver
+	saml     *saml.Engine
+
+	// protocol is empty until package samlslo joins.
+	protocol saml.Slot
 }
-
-// Packages authorize and samlslo reach the inside of a Service through its link.
-type (
-	inside      = bridge.Logout[*session.Session, session.App, session.Upstream]
-	serviceLink = bridge.Link[inside]
-)
 
 // New returns the Service of m, which can have only one. From then on, the apps
 // of a session that m ends, by revocation for example, are told on the back
@@ -48,45 +42,16 @@ func New(m *session.Manager, cfg Config) (*Service, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Service{cfg: cfg, core: sessions.NewCore(m)}
-	s.issuer = &token.Issuer{Name: cfg.Issuer}
-	s.pages = &page.Writer{
-		Core:             s.core,
-		Layout:           cfg.hostLayout(),
-		Endpoint:         cfg.Endpoint,
-		FrontChannelWait: cfg.FrontChannelWait,
-	}
-	s.serviceLink = bridge.To(inside{SignIn: signInHooks{s}, JoinSAML: s.joinSAML})
+	s := &Service{cfg: cfg, core: sessions.NewCore(m), issuer: &token.Issuer{Name: cfg.Issuer}}
 	if cfg.Issuer != "" {
 		if err := s.SetKeys(cfg.Keys); err != nil {
 			return nil, err
 		}
 	}
-	if s.upstreams, err = newUpstreams(cfg); err != nil {
+	if err := s.buildRooms(); err != nil {
 		return nil, err
 	}
-	if s.confirmCookie, err = m.Cookies().Raw("logout-confirm"); err != nil {
-		return nil, err
-	}
-	if s.stepsCookie, err = m.Cookies().Raw("logout-trip"); err != nil {
-		return nil, err
-	}
-	s.sender, err = delivery.New(delivery.Config{
-		Core:            s.core,
-		Issuer:          s.issuer,
-		FindApp:         cfg.findApp,
-		SAML:            s.protocol,
-		OnOutcome:       cfg.onOutcome,
-		Client:          cfg.Client,
-		Now:             cfg.Now,
-		BackChannelWait: cfg.BackChannelWait,
-		CallTimeout:     cfg.CallTimeout,
-		InsecureHTTP:    cfg.InsecureHTTP,
-	})
-	if err != nil {
-		return nil, err
-	}
-	s.receiver = &receiver.Receiver{Core: s.core, Upstreams: s.upstreams, Sender: s.sender, Pages: s.pages, Now: cfg.Now}
+	s.serviceLink = bridge.To(inside{SignIn: s.journey, JoinSAML: s.joinSAML})
 	return s, nil
 }
 
@@ -104,8 +69,10 @@ type Metadata struct {
 func (s *Service) Metadata() Metadata {
 	server := s.cfg.Issuer != ""
 	return Metadata{
-		EndSessionEndpoint:          s.cfg.Endpoint,
-		FrontChannelLogoutSupported: server, FrontChannelLogoutSessionSupported: server,
-		BackChannelLogoutSupported: server, BackChannelLogoutSessionSupported: server,
+		EndSessionEndpoint:                 s.cfg.Endpoint,
+		FrontChannelLogoutSupported:        server,
+		FrontChannelLogoutSessionSupported: server,
+		BackChannelLogoutSupported:         server,
+		BackChannelLogoutSessionSupported:  server,
 	}
 }

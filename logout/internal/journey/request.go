@@ -1,4 +1,4 @@
-package logout
+package journey
 
 import (
 	"context"
@@ -27,10 +27,10 @@ type request struct {
 
 // check judges the parameters of a request from a browser with these sessions.
 // An error is a failure on our side.
-func (s *Service) check(ctx context.Context, form url.Values, inBrowser []*session.Session) (request, error) {
+func (j *Journey) check(ctx context.Context, form url.Values, inBrowser []*session.Session) (request, error) {
 	req := request{app: form.Get("client_id")}
 	if text := form.Get("id_token_hint"); text != "" {
-		hint, err := s.issuer.VerifyHint(text, req.app)
+		hint, err := j.Issuer.VerifyHint(text, req.app)
 		if err != nil {
 			return request{fault: page.BadHint, detail: fmt.Errorf("id_token_hint: %w", err)}, nil
 		}
@@ -39,9 +39,9 @@ func (s *Service) check(ctx context.Context, form url.Values, inBrowser []*sessi
 			req.app = req.hintedApp(inBrowser)
 		}
 	}
-	ctx, cancel := context.WithTimeout(ctx, s.cfg.CallTimeout)
+	ctx, cancel := context.WithTimeout(ctx, j.CallTimeout)
 	defer cancel()
-	err := s.checkReturn(ctx, &req, form)
+	err := j.checkReturn(ctx, &req, form)
 	if fault, ok := errors.AsType[badReturn](err); ok {
 		req.fault = page.BadRedirect
 		req.detail = fault
@@ -53,7 +53,8 @@ func (s *Service) check(ctx context.Context, form url.Values, inBrowser []*sessi
 // hintedApp returns the app that the hint was issued to, or "". Of several
 // audiences it is the one that azp names, or else the one that was given the sid.
 func (req request) hintedApp(inBrowser []*session.Session) string {
-	switch hint := req.hint; {
+	hint := req.hint
+	switch {
 	case len(hint.Audience) == 1:
 		return hint.Audience[0]
 	case hint.Audience.Contains(hint.Party):

@@ -1,4 +1,4 @@
-package logout
+package journey
 
 import (
 	"context"
@@ -29,14 +29,14 @@ const (
 //	flags   partial
 //	list    awaited: string
 //	list    upstreams: string, a session.Upstream as the session holds it
-func (steps *remainingSteps) encode(expires time.Time) []byte {
+func (steps *Steps) encode(expires time.Time) []byte {
 	var out wire.Writer
 	out.Uint(stepsVersion)
 	out.Time(expires)
 	out.String(steps.id)
 	out.String(steps.next)
-	out.String(steps.asker)
-	out.Flags(steps.partial)
+	out.String(steps.Asker)
+	out.Flags(steps.Partial)
 	out.Int(len(steps.awaited))
 	for _, id := range steps.awaited {
 		out.String(id)
@@ -50,13 +50,13 @@ func (steps *remainingSteps) encode(expires time.Time) []byte {
 }
 
 // decodeSteps returns nil for data that is malformed, newer or expired.
-func decodeSteps(data []byte, now time.Time) *remainingSteps {
+func decodeSteps(data []byte, now time.Time) *Steps {
 	in := wire.NewReader(string(data))
 	if in.Uint() != stepsVersion || !now.Before(in.Time()) {
 		return nil
 	}
-	steps := &remainingSteps{id: in.String(), next: in.String(), asker: in.String()}
-	in.Flags(&steps.partial)
+	steps := &Steps{id: in.String(), next: in.String(), Asker: in.String()}
+	in.Flags(&steps.Partial)
 	for range in.Count() {
 		steps.awaited = append(steps.awaited, in.String())
 	}
@@ -75,39 +75,41 @@ func decodeSteps(data []byte, now time.Time) *remainingSteps {
 
 // saveSteps writes the cookie. To make it fit, it leaves out ID tokens, of which the
 // largest come first. As a last resort it passes upstreams over.
-func (s *Service) saveSteps(w http.ResponseWriter, r *http.Request, steps *remainingSteps) {
-	expires := s.cfg.Now().Add(stepsLifetime)
+func (j *Journey) saveSteps(w http.ResponseWriter, r *http.Request, steps *Steps) {
+	expires := j.Now().Add(stepsLifetime)
 	for i, up := range steps.upstreams {
-		if len(steps.encode(expires)) > stepsBudget && (len(up.IDToken) > upstream.MaxHintInURL || s.canFindHint(up)) {
+		dispensable := len(up.IDToken) > upstream.MaxHintInURL || j.canFindHint(up)
+		if dispensable && len(steps.encode(expires)) > stepsBudget {
 			steps.upstreams[i].IDToken = ""
 		}
 	}
 	for {
-		err := s.stepsCookie.Write(w, r, steps.encode(expires), stepsLifetime)
+		err := j.Cookies.steps.Write(w, r, steps.encode(expires), stepsLifetime)
 		if err == nil {
 			return
 		}
 		last := len(steps.upstreams) - 1
 		if last < 0 {
-			s.core.Failure(r.Context(), fmt.Errorf("logout: keeping the rest of a sign-out: %w", err))
+			j.Core.Failure(r.Context(), fmt.Errorf("logout: keeping the rest of a sign-out: %w", err))
 			return
 		}
-		s.passOver(r.Context(), steps.upstreams[last], "it does not fit into the cookie", nil)
-		steps.upstreams, steps.partial = steps.upstreams[:last], true
+		j.passOver(r.Context(), steps.upstreams[last], "it does not fit into the cookie", nil)
+		steps.upstreams = steps.upstreams[:last]
+		steps.Partial = true
 	}
 }
 
-func (s *Service) canFindHint(up session.Upstream) bool {
-	return up.Protocol == session.OIDC && up.SID != "" && s.core.HasStore()
+func (j *Journey) canFindHint(up session.Upstream) bool {
+	return up.Protocol == session.OIDC && up.SID != "" && j.Core.HasStore()
 }
 
 // withHint puts back an ID token that was left out of the cookie, for five minutes
 // after its session ended. Otherwise the upstream is visited without it.
-func (s *Service) withHint(ctx context.Context, up session.Upstream) session.Upstream {
-	if up.IDToken != "" || !s.canFindHint(up) {
+func (j *Journey) withHint(ctx context.Context, up session.Upstream) session.Upstream {
+	if up.IDToken != "" || !j.canFindHint(up) {
 		return up
 	}
-	ended, _ := s.core.EndedByUpstream(ctx, up.Issuer, up.SID) // The Manager reports a failure.
+	ended, _ := j.Core.EndedByUpstream(ctx, up.Issuer, up.SID) // The Manager reports a failure.
 	for _, one := range ended {
 		for _, full := range one.Upstreams() {
 			if full.Issuer == up.Issuer && full.SID == up.SID && full.Subject == up.Subject && full.IDToken != "" {
@@ -119,13 +121,24 @@ func (s *Service) withHint(ctx context.Context, up session.Upstream) session.Ups
 }
 
 // loadSteps returns the browser's steps if they are waiting for id, or else nil.
-func (s *Service) loadSteps(r *http.Request, id string) (steps *remainingSteps) {
-	err := s.stepsCookie.Read(r, func(v cookie.Value) bool {
-		steps = decodeSteps(v.Data, s.cfg.Now())
+func (j *Journey) loadSteps(r *http.Request, id string) (steps *Steps) {
+	err := j.Cookies.steps.Read(r, func(v cookie.Value) bool {
+		steps = decodeSteps(v.Data, j.Now())
 		return steps != nil && subtle.ConstantTimeCompare([]byte(steps.id), []byte(id)) == 1
 	})
 	if err != nil {
 		return nil
 	}
 	return steps
+}
+
+// WaitingID returns the id that the browser's sign-out is waiting for, or "".
+func (j *Journey) WaitingID(r *http.Request) (id string) {
+	_ = j.Cookies.steps.Read(r, func(v cookie.Value) bool { // Without the cookie, id stays "".
+		if steps := decodeSteps(v.Data, j.Now()); steps != nil {
+			id = steps.id
+		}
+		return id != ""
+	})
+	return id
 }

@@ -1,4 +1,4 @@
-package logout
+package journey
 
 import (
 	"crypto/sha256"
@@ -31,22 +31,26 @@ const (
 // Sessions that have just ended count too, so that the hash stays the same when a
 // sign-out fails half-way. It makes a cookie that an attacker obtained, and planted
 // from a sibling domain, useless for anyone else's sessions.
-func (s *Service) writeConfirmToken(w http.ResponseWriter, r *http.Request, token string, inBrowser []*session.Session) error {
+func (j *Journey) writeConfirmToken(
+	w http.ResponseWriter, r *http.Request, token string, inBrowser []*session.Session,
+) error {
 	var out wire.Writer
 	out.Uint(confirmVersion)
-	out.Time(s.cfg.Now().Add(confirmLifetime))
+	out.Time(j.Now().Add(confirmLifetime))
 	out.String(token)
 	out.String(fingerprint(inBrowser))
-	return s.confirmCookie.Write(w, r, out, confirmLifetime)
+	return j.Cookies.confirm.Write(w, r, out, confirmLifetime)
 }
 
 // confirmToken returns the token that confirms the end of these sessions, or "".
-func (s *Service) confirmToken(r *http.Request, inBrowser []*session.Session) (token string) {
-	err := s.confirmCookie.Read(r, func(v cookie.Value) bool {
+func (j *Journey) confirmToken(r *http.Request, inBrowser []*session.Session) (token string) {
+	err := j.Cookies.confirm.Read(r, func(v cookie.Value) bool {
 		in := wire.NewReader(string(v.Data))
-		version, expires := in.Uint(), in.Time()
+		version := in.Uint()
+		expires := in.Time()
 		token = in.String()
-		return in.String() == fingerprint(inBrowser) && in.Done() && version == confirmVersion && s.cfg.Now().Before(expires)
+		hash := in.String()
+		return hash == fingerprint(inBrowser) && in.Done() && version == confirmVersion && j.Now().Before(expires)
 	})
 	if err != nil {
 		return ""
@@ -64,23 +68,25 @@ func fingerprint(list []*session.Session) string {
 	return string(sum[:])
 }
 
-func (s *Service) confirmed(r *http.Request, inBrowser []*session.Session) bool {
-	want := s.confirmToken(r, inBrowser)
+func (j *Journey) confirmed(r *http.Request, inBrowser []*session.Session) bool {
+	want := j.confirmToken(r, inBrowser)
 	return want != "" && subtle.ConstantTimeCompare([]byte(r.PostForm.Get(cookie.CSRFField)), []byte(want)) == 1
 }
 
 // ask shows a page whose form repeats r with a CSRF token.
-func (s *Service) ask(w http.ResponseWriter, r *http.Request, status int, kind page.Kind, detail error, inBrowser []*session.Session) {
+func (j *Journey) ask(
+	w http.ResponseWriter, r *http.Request, status int, kind page.Kind, detail error, inBrowser []*session.Session,
+) {
 	// Keeping the token lets the page in another tab work too.
-	token := s.confirmToken(r, inBrowser)
+	token := j.confirmToken(r, inBrowser)
 	if token == "" {
 		token = cookie.NewCSRFToken()
 	}
-	if err := s.writeConfirmToken(w, r, token, inBrowser); err != nil {
-		s.pages.Fail(w, r, err, nil)
+	if err := j.writeConfirmToken(w, r, token, inBrowser); err != nil {
+		j.Pages.Fail(w, r, err, nil)
 		return
 	}
-	next := s.pages.Again(r)
+	next := j.Pages.Again(r)
 	if next.Form == nil {
 		next.Form = url.Values{}
 	}
@@ -89,11 +95,12 @@ func (s *Service) ask(w http.ResponseWriter, r *http.Request, status int, kind p
 	if detail != nil {
 		p.Detail = detail.Error()
 	}
-	if errors.Is(detail, returnNamesNoApp) || errors.Is(detail, returnOfNoApp) || errors.Is(detail, returnOfUnknownApp) {
+	fault, _ := errors.AsType[badReturn](detail)
+	switch fault {
+	case returnNamesNoApp, returnOfNoApp, returnOfUnknownApp:
 		p.Text = page.UnknownAppText
-	}
-	if errors.Is(detail, returnRepeated) || errors.Is(detail, returnTooLong) {
+	case returnRepeated, returnTooLong:
 		p.Text = page.InvalidReturnText
 	}
-	s.pages.Show(w, r, status, p)
+	j.Pages.Show(w, r, status, p)
 }

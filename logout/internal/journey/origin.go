@@ -1,4 +1,4 @@
-package logout
+package journey
 
 import (
 	"context"
@@ -34,12 +34,12 @@ func originOf(text string) string {
 }
 
 // ownersOf returns the apps that own the origin of uri. If the request names apps, only they count.
-func (s *Service) ownersOf(ctx context.Context, uri string, named []string) ([]string, error) {
+func (j *Journey) ownersOf(ctx context.Context, uri string, named []string) ([]string, error) {
 	origin := originOf(uri)
-	if s.cfg.InsecureAppsAt == nil || origin == "" {
+	if j.InsecureAppsAt == nil || origin == "" {
 		return nil, nil
 	}
-	owners, err := s.cfg.InsecureAppsAt(ctx, origin)
+	owners, err := j.InsecureAppsAt(ctx, origin)
 	if err != nil {
 		return nil, fmt.Errorf("logout: Config.InsecureAppsAt: %w", err)
 	}

@@ -1,4 +1,4 @@
-package logout
+package journey
 
 import (
 	"context"
@@ -23,13 +23,13 @@ const (
 	returnNamesNoApp   badReturn = "needs an id_token_hint or a client_id that names the app"
 	returnOfUnknownApp badReturn = "is for an app that this server does not know"
 	returnUnregistered badReturn = "is not registered for this app"
-	returnOfNoApp      badReturn = "is at no app's own origin, so it needs an id_token_hint or a client_id that names the app"
+	returnOfNoApp      badReturn = "is at no app's own origin, so it " + returnNamesNoApp
 	returnRepeated     badReturn = "is given twice"
 	returnTooLong      badReturn = "is longer than 8 KiB"
 )
 
 // checkReturn sets where req returns to. Any error but a badReturn is a failure on our side.
-func (s *Service) checkReturn(ctx context.Context, req *request, form url.Values) error {
+func (j *Journey) checkReturn(ctx context.Context, req *request, form url.Values) error {
 	uri := form.Get(returnParam)
 	switch {
 	case slices.ContainsFunc(form[returnParam], func(other string) bool { return other != uri }):
@@ -40,15 +40,16 @@ func (s *Service) checkReturn(ctx context.Context, req *request, form url.Values
 		return nil
 	}
 	var err error
-	if req.owners, err = s.ownersOf(ctx, uri, req.candidates()); err != nil {
+	req.owners, err = j.ownersOf(ctx, uri, req.candidates())
+	if err != nil {
 		return err
 	}
 	if len(req.owners) == 0 {
-		err = s.findRegistered(ctx, req, uri)
+		err = j.findRegistered(ctx, req, uri)
 	}
 	_, isFault := errors.AsType[badReturn](err)
 	_, isWeb := weburl.Parse(uri)
-	if err != nil && !(isFault && isWeb && s.cfg.InsecureAnyRedirect) {
+	if err != nil && !(isFault && isWeb && j.InsecureAnyRedirect) {
 		return err
 	}
 	req.next = weburl.WithQuery(uri, "state", form.Get("state"))
@@ -68,17 +69,17 @@ func (req request) candidates() []string {
 }
 
 // findRegistered makes the candidate that has registered uri the request's app.
-func (s *Service) findRegistered(ctx context.Context, req *request, uri string) error {
+func (j *Journey) findRegistered(ctx context.Context, req *request, uri string) error {
 	candidates := req.candidates()
 	switch {
-	case len(candidates) == 0 && s.cfg.InsecureAppsAt != nil:
+	case len(candidates) == 0 && j.InsecureAppsAt != nil:
 		return returnOfNoApp
 	case len(candidates) == 0:
 		return returnNamesNoApp
 	}
 	fault := returnOfUnknownApp
 	for _, id := range candidates {
-		app, known, err := s.cfg.findApp(ctx, id)
+		app, known, err := j.FindApp(ctx, id)
 		switch {
 		case err != nil:
 			return err

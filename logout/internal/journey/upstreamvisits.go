@@ -1,4 +1,4 @@
-package logout
+package journey
 
 import (
 	"cmp"
@@ -16,7 +16,7 @@ import (
 
 // distinctUpstreams keeps the first entry for each account at a provider and client id. An
 // account has one session there, however many it has here.
-func (s *Service) distinctUpstreams(ups []session.Upstream) []session.Upstream {
+func (j *Journey) distinctUpstreams(ups []session.Upstream) []session.Upstream {
 	type key struct {
 		protocol session.Protocol
 		issuer   string
@@ -25,32 +25,32 @@ func (s *Service) distinctUpstreams(ups []session.Upstream) []session.Upstream {
 	}
 	seen := map[key]bool{}
 	return slices.DeleteFunc(ups, func(up session.Upstream) bool {
-		k := key{up.Protocol, up.Issuer, s.upstreams.ForSignIn(up), cmp.Or(up.Subject, up.NameID.Value)}
+		k := key{up.Protocol, up.Issuer, j.Upstreams.ForSignIn(up), cmp.Or(up.Subject, up.NameID.Value)}
 		repeated := seen[k]
 		seen[k] = true
 		return repeated
 	})
 }
 
-// planUpstreams adds to steps the upstreams that the browser has to visit, and
+// PlanUpstreams adds to steps the upstreams that the browser has to visit, and
 // returns the iframes for the others. One that fails is passed over.
-func (s *Service) planUpstreams(ctx context.Context, ended []*session.Session, steps *remainingSteps) (frames []page.Frame) {
-	for _, up := range s.distinctUpstreams(sessions.Upstreams(ended)) {
-		if u := s.upstreams.ForSignIn(up); u != nil && u.Via == upstream.ViaNone {
+func (j *Journey) PlanUpstreams(ctx context.Context, ended []*session.Session, steps *Steps) (frames []page.Frame) {
+	for _, up := range j.distinctUpstreams(sessions.Upstreams(ended)) {
+		if u := j.Upstreams.ForSignIn(up); u != nil && u.Via == upstream.ViaNone {
 			continue
 		}
-		route, err := s.upstreamRoute(ctx, up)
+		route, err := j.upstreamRoute(ctx, up)
 		var f page.Frame
 		if err == nil && route == bridge.RouteFrame {
 			if up.Protocol == session.SAML {
 				f.ID = page.NewFrameID()
 			}
-			f.Message, err = s.upstreamMessage(ctx, up, f.ID)
+			f.Message, err = j.upstreamMessage(ctx, up, f.ID)
 		}
 		switch {
 		case err != nil, route == bridge.RouteNone:
-			s.passOver(ctx, up, "it is not configured, or has no sign-out endpoint", err)
-			steps.partial = steps.partial || err != nil
+			j.passOver(ctx, up, "it is not configured, or has no sign-out endpoint", err)
+			steps.Partial = steps.Partial || err != nil
 		case route == bridge.RouteFrame:
 			frames = append(frames, f)
 		default:
@@ -58,31 +58,43 @@ func (s *Service) planUpstreams(ctx context.Context, ended []*session.Session, s
 		}
 	}
 	// The first to be visited does not have to wait in the cookie.
-	slices.SortStableFunc(steps.upstreams, func(a, b session.Upstream) int { return cmp.Compare(len(b.IDToken), len(a.IDToken)) })
+	slices.SortStableFunc(steps.upstreams, func(a, b session.Upstream) int {
+		return cmp.Compare(len(b.IDToken), len(a.IDToken))
+	})
 	return frames
+}
+
+// SkipUpstreams takes the upstreams out of steps, and tells the host why.
+func (j *Journey) SkipUpstreams(ctx context.Context, steps *Steps, reason string) {
+	for _, up := range steps.upstreams {
+		j.passOver(ctx, up, reason, nil)
+		steps.Partial = true
+	}
+	steps.upstreams = nil
 }
 
 // passOver tells the host that the user may still be signed in at an upstream:
 // because of err or, if that is nil, for the reason given.
-func (s *Service) passOver(ctx context.Context, up session.Upstream, reason string, err error) {
-	if s.core.Failure(ctx, err); err != nil {
+func (j *Journey) passOver(ctx context.Context, up session.Upstream, reason string, err error) {
+	j.Core.Failure(ctx, err)
+	if err != nil {
 		reason = err.Error()
 	}
-	s.core.Emit(ctx, event.Event{
+	j.Core.Emit(ctx, event.Event{
 		Kind: event.Delivery, Reason: event.Abandoned,
 		Err: fmt.Errorf("logout: the upstream %q was passed over: %s", up.Issuer, reason),
 	})
 }
 
-func (s *Service) upstreamRoute(ctx context.Context, up session.Upstream) (bridge.Route, error) {
-	ctx, cancel := context.WithTimeout(ctx, s.cfg.CallTimeout)
+func (j *Journey) upstreamRoute(ctx context.Context, up session.Upstream) (bridge.Route, error) {
+	ctx, cancel := context.WithTimeout(ctx, j.CallTimeout)
 	defer cancel()
 	if up.Protocol == session.SAML {
-		return s.protocol().UpstreamRoute(ctx, up.Issuer)
+		return j.SAML().UpstreamRoute(ctx, up.Issuer)
 	}
-	u := s.upstreams.ForSignIn(up)
+	u := j.Upstreams.ForSignIn(up)
 	if u == nil {
-		return bridge.RouteNone, s.upstreams.NearMiss(up.Issuer)
+		return bridge.RouteNone, j.Upstreams.NearMiss(up.Issuer)
 	}
 	if endpoint, err := u.Endpoint(ctx); endpoint == "" {
 		return bridge.RouteNone, err
@@ -95,13 +107,13 @@ func (s *Service) upstreamRoute(ctx context.Context, up session.Upstream) (bridg
 
 // upstreamMessage returns a zero Message for an upstream that has been removed or
 // switched off, or has lost its endpoint, since the sign-out began.
-func (s *Service) upstreamMessage(ctx context.Context, up session.Upstream, id string) (bridge.Message, error) {
-	ctx, cancel := context.WithTimeout(ctx, s.cfg.CallTimeout)
+func (j *Journey) upstreamMessage(ctx context.Context, up session.Upstream, id string) (bridge.Message, error) {
+	ctx, cancel := context.WithTimeout(ctx, j.CallTimeout)
 	defer cancel()
 	if up.Protocol == session.SAML {
-		return s.protocol().UpstreamMessage(ctx, up, id)
+		return j.SAML().UpstreamMessage(ctx, up, id)
 	}
-	u := s.upstreams.ForSignIn(up)
+	u := j.Upstreams.ForSignIn(up)
 	if u == nil || u.Via == upstream.ViaNone {
 		return bridge.Message{}, nil
 	}
