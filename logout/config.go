@@ -108,8 +108,10 @@ func (c Config) withDefaults() (Config, error) {
 	if err := weburl.Check(c.Endpoint, c.InsecureHTTP); err != nil {
 		return c, fmt.Errorf("logout: Config.Endpoint %w", err)
 	}
-	if server := c.Issuer != ""; server != (c.Apps != nil) || server != (len(c.Keys) > 0) {
-		return c, errors.New("logout: Config.Issuer, Config.Keys and Config.Apps go together: set all for an auth server, or none for an app")
+	server := c.Issuer != ""
+	if server != (c.Apps != nil) || server != (len(c.Keys) > 0) {
+		const advice = "set all for an auth server, or none for an app"
+		return c, errors.New("logout: Config.Issuer, Config.Keys and Config.Apps go together: " + advice)
 	}
 	for _, limit := range []struct {
 		name     string

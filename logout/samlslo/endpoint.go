@@ -30,13 +30,17 @@ func (s *Service) serve(w http.ResponseWriter, r *http.Request) {
 	} else if err == nil {
 		err = s.serveResponse(w, r, m)
 	}
+	if err == nil {
+		return
+	}
 	reason, refused := errors.AsType[refusal](err)
+	isResponse := m != nil && !m.isRequest
 	switch {
-	case err == nil:
-	case m != nil && !m.isRequest && s.engine.Unverified(w, r, m.inResponseTo):
+	case isResponse && s.engine.Unverified(w, r, m.inResponseTo):
 		e := event.Event{Kind: event.Failure, Err: err}
 		if refused {
-			e.Kind, e.Reason = event.Refuse, event.Forged
+			e.Kind = event.Refuse
+			e.Reason = event.Forged
 		}
 		s.core.Emit(r.Context(), e)
 	case refused:
@@ -63,11 +67,14 @@ func (s *Service) serveResponse(w http.ResponseWriter, r *http.Request, m *messa
 // senders returns the issuer in each role that it has, which is at least one.
 func (s *Service) senders(ctx context.Context, issuer string) (links []link, _ error) {
 	for _, as := range []role{asApp, asUpstream} {
-		if l, err := s.link(ctx, as, issuer); err == nil {
-			links = append(links, l)
-		} else if !errors.Is(err, ErrUnknownPeer) {
+		l, err := s.link(ctx, as, issuer)
+		if errors.Is(err, ErrUnknownPeer) {
+			continue
+		}
+		if err != nil {
 			return nil, err
 		}
+		links = append(links, l)
 	}
 	if len(links) == 0 {
 		return nil, errUnknownIssuer
@@ -82,9 +89,11 @@ func (s *Service) serveRequest(w http.ResponseWriter, r *http.Request, m *messag
 	var readings []*request
 	for _, from := range senders {
 		verified, err := from.verifyRequest(m)
-		if refused = cmp.Or(refused, err); err == nil {
-			readings = append(readings, newRequest(from, verified))
+		if err != nil {
+			refused = cmp.Or(refused, err)
+			continue
 		}
+		readings = append(readings, newRequest(from, verified))
 	}
 	if len(readings) == 0 {
 		return refused
@@ -115,9 +124,14 @@ func (s *Service) serveRequest(w http.ResponseWriter, r *http.Request, m *messag
 
 	from := asker{entityID: req.from.EntityID, role: req.from.role, requestID: req.ID, relayState: m.relayState}
 	signOut := bridge.SAMLRequest[*session.Session]{
-		Names: req.names, Involves: req.involves, InBrowser: inBrowser, InStore: req.inStore,
-		ByIndex: s.core.HasStore() && len(req.indexes) > 0, Asker: from.encode(),
-		Used: used, MarkUsed: func() { s.markUsed(ctx, req, inBrowser.Live) },
+		Names:     req.names,
+		Involves:  req.involves,
+		InBrowser: inBrowser,
+		InStore:   req.inStore,
+		ByIndex:   s.core.HasStore() && len(req.indexes) > 0,
+		Asker:     from.encode(),
+		Used:      used,
+		MarkUsed:  func() { s.markUsed(ctx, req, inBrowser.Live) },
 	}
 	if from.role == asApp {
 		signOut.App = from.entityID

@@ -26,13 +26,16 @@ const (
 // for each. So it serves both roles, with the peer as its "IDP". It addresses
 // responses to replyTo.
 func (l link) codec(replyTo ...saml.Endpoint) *saml.ServiceProvider {
-	var key saml.KeyDescriptor
+	var certs []saml.X509Certificate
 	for _, cert := range l.Certificates {
-		certs := &key.KeyInfo.X509Data.X509Certificates
-		*certs = append(*certs, saml.X509Certificate{Data: base64.StdEncoding.EncodeToString(withPositiveSerial(cert.Raw))})
+		data := base64.StdEncoding.EncodeToString(withPositiveSerial(cert.Raw))
+		certs = append(certs, saml.X509Certificate{Data: data})
 	}
+	var key saml.KeyDescriptor
+	key.KeyInfo.X509Data.X509Certificates = certs
 	var peer saml.IDPSSODescriptor
-	peer.KeyDescriptors, peer.SingleLogoutServices = []saml.KeyDescriptor{key}, replyTo
+	peer.KeyDescriptors = []saml.KeyDescriptor{key}
+	peer.SingleLogoutServices = replyTo
 
 	cfg := &l.host.cfg
 	return &saml.ServiceProvider{
@@ -61,7 +64,12 @@ func (l link) unsignedRequest(id, destination string, user session.NameID, index
 		ID: id, Version: samlVersion, Destination: destination,
 		IssueInstant: now, NotOnOrAfter: new(now.Add(requestLifetime)),
 		Issuer: &saml.Issuer{Value: l.HostID},
-		NameID: &saml.NameID{Value: user.Value, Format: user.Format, NameQualifier: user.NameQualifier, SPNameQualifier: user.SPNameQualifier},
+		NameID: &saml.NameID{
+			Value:           user.Value,
+			Format:          user.Format,
+			NameQualifier:   user.NameQualifier,
+			SPNameQualifier: user.SPNameQualifier,
+		},
 	}
 	saml.WithSessionIndex(index)(req)
 	return req
@@ -81,7 +89,8 @@ func (l link) browserRequest(id string, user session.NameID, index string) (brid
 	}
 	if e.Binding == BindingRedirect {
 		m, err := redirect(l.codec().RedirectLogoutRequestURL(l.unsignedRequest(id, e.Location, user, index), ""))
-		if e, _ = l.endpoint(BindingPOST); len(m.URL) <= maxRedirectSize || e.Location == "" {
+		e, _ = l.endpoint(BindingPOST)
+		if len(m.URL) <= maxRedirectSize || e.Location == "" {
 			return m, err
 		}
 	}

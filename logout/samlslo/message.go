@@ -50,9 +50,11 @@ func readMessage(w http.ResponseWriter, r *http.Request) (*message, error) {
 	if len(m.relayState) > maxRelayState {
 		return m, errLongRelayState
 	}
-	param, element := responseParam, "LogoutResponse"
+	param := responseParam
+	element := "LogoutResponse"
 	if m.isRequest {
-		param, element = requestParam, "LogoutRequest"
+		param = requestParam
+		element = "LogoutRequest"
 	}
 	data, err := decodeBase64(form.Get(param))
 	if err != nil {
@@ -62,7 +64,9 @@ func readMessage(w http.ResponseWriter, r *http.Request) (*message, error) {
 	if r.Method == http.MethodGet {
 		m.claimsSigned = form.Get("Signature") != ""
 		m.carrier = &http.Request{Method: http.MethodGet, URL: &url.URL{RawQuery: r.URL.RawQuery}}
-		if data, err = io.ReadAll(io.LimitReader(flate.NewReader(bytes.NewReader(data)), maxMessageSize+1)); err != nil {
+		inflated := flate.NewReader(bytes.NewReader(data))
+		data, err = io.ReadAll(io.LimitReader(inflated, maxMessageSize+1))
+		if err != nil {
 			return m, errNotDeflated
 		}
 	} else {
@@ -87,14 +91,16 @@ func readForm(w http.ResponseWriter, r *http.Request) (url.Values, error) {
 	err := r.ParseForm()
 	if _, ok := errors.AsType[*http.MaxBytesError](err); ok {
 		return nil, errLongForm
-	} else if err != nil {
+	}
+	if err != nil {
 		return nil, errNotForm
 	}
 	form := r.PostForm
 	if r.Method == http.MethodGet {
 		form = r.URL.Query()
 	}
-	if len(r.Form[requestParam])+len(r.Form[responseParam]) != 1 || form.Get(requestParam)+form.Get(responseParam) == "" {
+	messages := len(r.Form[requestParam]) + len(r.Form[responseParam])
+	if messages != 1 || form.Get(requestParam)+form.Get(responseParam) == "" {
 		return nil, errNotOneMessage
 	}
 	if len(form[relayParam]) > 1 {
@@ -114,7 +120,8 @@ func (m *message) readHeader(data []byte, element string) error {
 		Signature *struct{}  `xml:"http://www.w3.org/2000/09/xmldsig# Signature"`
 	}
 	err := messageDecoder(data).Decode(&header)
-	if err != nil || header.XMLName != (xml.Name{Space: protocolNS, Local: element}) || attribute(header.Attrs, "Version") != samlVersion {
+	want := xml.Name{Space: protocolNS, Local: element}
+	if err != nil || header.XMLName != want || attribute(header.Attrs, "Version") != samlVersion {
 		return refusal("the message is not a SAML 2.0 " + element)
 	}
 	m.inResponseTo = attribute(header.Attrs, "InResponseTo")

@@ -53,7 +53,8 @@ func parsePeer(metadata []byte, entityID, descriptor string) (Peer, error) {
 	case len(peers) == 0:
 		return Peer{}, fmt.Errorf("samlslo: the metadata has no entity with %s", which)
 	case len(peers) > 1 && entityID == "":
-		return Peer{}, fmt.Errorf("samlslo: the metadata has several entities with %s, such as %q and %q; name one", which, peers[0].EntityID, peers[1].EntityID)
+		const format = "samlslo: the metadata has several entities with %s, such as %q and %q; name one"
+		return Peer{}, fmt.Errorf(format, which, peers[0].EntityID, peers[1].EntityID)
 	case len(peers) > 1:
 		return Peer{}, fmt.Errorf("samlslo: the metadata has several entities with %s", which)
 	}
@@ -63,12 +64,14 @@ func parsePeer(metadata []byte, entityID, descriptor string) (Peer, error) {
 // readPeers returns up to two matching entities. It decodes only the descriptors
 // that it needs, so that a fault elsewhere in an aggregate does no harm.
 func readPeers(d decoder, entityID, descriptor string) (peers []Peer, _ error) {
-	for root := true; len(peers) < 2; {
+	root := true
+	for len(peers) < 2 {
 		d.startPart()
 		token, err := d.Token()
 		if errors.Is(err, io.EOF) {
 			break
-		} else if err != nil {
+		}
+		if err != nil {
 			return nil, err
 		}
 		start, ok := token.(xml.StartElement)
@@ -80,10 +83,13 @@ func readPeers(d decoder, entityID, descriptor string) (peers []Peer, _ error) {
 		switch {
 		case start.Name == xml.Name{Space: metadataNS, Local: "EntitiesDescriptor"}:
 		case root && !isEntity:
-			return nil, fmt.Errorf("starts with <%s> in the namespace %q, want an EntityDescriptor or EntitiesDescriptor in %q", start.Name.Local, start.Name.Space, metadataNS)
+			const format = "starts with <%s> in the namespace %q, want an EntityDescriptor or EntitiesDescriptor in %q"
+			return nil, fmt.Errorf(format, start.Name.Local, start.Name.Space, metadataNS)
 		case isEntity && (entityID == "" || entityID == id):
 			p := Peer{EntityID: id}
-			if ok, err = p.readEntity(d, descriptor); ok {
+			var found bool
+			found, err = p.readEntity(d, descriptor)
+			if found {
 				peers = append(peers, p)
 			}
 		default:
@@ -91,7 +97,8 @@ func readPeers(d decoder, entityID, descriptor string) (peers []Peer, _ error) {
 		}
 		if errors.Is(err, errLongPart) {
 			return nil, fmt.Errorf("has the entity %q, which %w", id, err)
-		} else if err != nil {
+		}
+		if err != nil {
 			line, _ := d.InputPos()
 			return nil, fmt.Errorf("has a fault in the entity %q, at or before line %d: %w", id, line, err)
 		}
@@ -110,8 +117,10 @@ func (p *Peer) readEntity(d decoder, descriptor string) (found bool, _ error) {
 			return found, nil
 		case xml.StartElement:
 			protocols := strings.Fields(attribute(t.Attr, "protocolSupportEnumeration"))
-			if t.Name == (xml.Name{Space: metadataNS, Local: descriptor}) && (len(protocols) == 0 || slices.Contains(protocols, protocolNS)) {
-				found, err = true, p.readDescriptor(d, &t)
+			isSAML2 := len(protocols) == 0 || slices.Contains(protocols, protocolNS)
+			if isSAML2 && t.Name == (xml.Name{Space: metadataNS, Local: descriptor}) {
+				found = true
+				err = p.readDescriptor(d, &t)
 			} else {
 				err = d.Skip()
 			}
@@ -153,7 +162,8 @@ func (p *Peer) readDescriptor(d decoder, start *xml.StartElement) error {
 
 func (p *Peer) addCertificate(text string) error {
 	// People paste whole PEM files into the element.
-	der, err := decodeBase64(strings.NewReplacer("-----BEGIN CERTIFICATE-----", "", "-----END CERTIFICATE-----", "").Replace(text))
+	withoutArmor := strings.NewReplacer("-----BEGIN CERTIFICATE-----", "", "-----END CERTIFICATE-----", "")
+	der, err := decodeBase64(withoutArmor.Replace(text))
 	if err != nil || len(der) == 0 {
 		return err
 	}

@@ -94,9 +94,11 @@ type link struct {
 
 // link looks a peer up. Its error may wrap ErrUnknownPeer.
 func (s *Service) link(ctx context.Context, as role, entityID string) (link, error) {
-	lookUp, field := s.cfg.Apps, "Config.Apps"
+	lookUp := s.cfg.Apps
+	field := "Config.Apps"
 	if as == asUpstream {
-		lookUp, field = s.cfg.Upstreams, "Config.Upstreams"
+		lookUp = s.cfg.Upstreams
+		field = "Config.Upstreams"
 	}
 	if lookUp == nil {
 		return link{}, ErrUnknownPeer
@@ -110,7 +112,8 @@ func (s *Service) link(ctx context.Context, as role, entityID string) (link, err
 	case slices.Contains(p.Certificates, nil):
 		return link{}, fmt.Errorf("samlslo: Peer.Certificates of %q holds nil", p.EntityID)
 	case !slices.Contains([]logout.Via{logout.ViaRedirect, logout.ViaFrame, logout.ViaNone}, p.Via):
-		return link{}, fmt.Errorf("samlslo: Peer.Via of %q is %d, want ViaRedirect, ViaFrame or ViaNone", p.EntityID, p.Via)
+		const format = "samlslo: Peer.Via of %q is %d, want ViaRedirect, ViaFrame or ViaNone"
+		return link{}, fmt.Errorf(format, p.EntityID, p.Via)
 	}
 	p.HostID = cmp.Or(p.HostID, s.cfg.EntityID)
 	return link{Peer: p, role: as, host: s}, nil

@@ -118,7 +118,9 @@ func decodeAsker(data string) (a asker, ok bool) {
 	if in.Uint() != askerVersion {
 		return asker{}, false
 	}
-	a.entityID, a.requestID, a.relayState = in.String(), in.String(), in.String()
+	a.entityID = in.String()
+	a.requestID = in.String()
+	a.relayState = in.String()
 	in.Flags((*bool)(&a.role), &a.partial)
 	return a, in.Done()
 }

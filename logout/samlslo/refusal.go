@@ -13,9 +13,10 @@ type refusal string
 func (r refusal) Error() string { return string(r) }
 
 const (
-	errLongForm       refusal = "the query or the body is longer than 128 KiB"
-	errNotForm        refusal = "the parameters are not URL-encoded"
-	errNotOneMessage  refusal = "want exactly one SAMLRequest or SAMLResponse, in the query of a GET or the body of a POST"
+	errLongForm      refusal = "the query or the body is longer than 128 KiB"
+	errNotForm       refusal = "the parameters are not URL-encoded"
+	errNotOneMessage refusal = "want exactly one SAMLRequest or SAMLResponse, " +
+		"in the query of a GET or the body of a POST"
 	errTwoRelayStates refusal = "RelayState is given twice"
 	errLongRelayState refusal = "RelayState is longer than 2 KiB"
 	errNotBase64      refusal = "the message is not base64"

@@ -5,7 +5,6 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
-	"slices"
 	"strconv"
 	"time"
 
@@ -41,10 +40,16 @@ func (s *Service) markUsed(ctx context.Context, req *request, inBrowser []*sessi
 // when req was first served. In cookie-only mode a session ends only when the
 // response arrives, so if that was lost, the request has to work again.
 func (s *Service) cookiesWereNotCleared(ctx context.Context, req *request, inBrowser []*session.Session) bool {
-	return !s.core.HasStore() && len(inBrowser) > 0 && !slices.ContainsFunc(inBrowser, func(one *session.Session) bool {
+	if s.core.HasStore() || len(inBrowser) == 0 {
+		return false
+	}
+	for _, one := range inBrowser {
 		seen, _ := s.replays.Seen(ctx, sessionMarker, one.ID()+markerID(req)) // After an error it is false.
-		return !seen
-	})
+		if !seen {
+			return false
+		}
+	}
+	return true
 }
 
 func markerID(req *request) string { return strconv.Quote(req.from.EntityID) + req.ID }

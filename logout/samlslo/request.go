@@ -68,7 +68,9 @@ func (req *request) names(s *session.Session) bool {
 
 // namesOtherUser reports whether s has one of the indexes, but for another user.
 func (req *request) namesOtherUser(s *session.Session) bool {
-	return slices.ContainsFunc(req.logins(s), func(l login) bool { return req.hasIndex(l.index) && !req.isFor(l.user) })
+	return slices.ContainsFunc(req.logins(s), func(l login) bool {
+		return req.hasIndex(l.index) && !req.isFor(l.user)
+	})
 }
 
 func (req *request) hasIndex(index string) bool {
@@ -88,46 +90,67 @@ func (req *request) isFor(user session.NameID) bool {
 // search fills req.inStore. The store has no index of the NameIDs that apps were
 // given, so an app's request without a SessionIndex finds nothing.
 func (req *request) search(ctx context.Context) error {
-	core, issuer := req.from.host.core, req.from.EntityID
-	if !core.HasStore() {
+	switch {
+	case !req.from.host.core.HasStore():
 		return nil
+	case req.from.role == asApp:
+		return req.searchForApp(ctx)
 	}
-	seen := map[string]bool{}
-	addTo := func(list *[]*session.Session, found ...*session.Session) {
-		for _, s := range found {
-			if !seen[s.ID()] {
-				seen[s.ID()], *list = true, append(*list, s)
-			}
-		}
-	}
-	if req.from.role == asApp {
-		for _, index := range req.indexes {
-			if found, err := core.BySID(ctx, trimSpace(index)); err == nil {
-				addTo(&req.inStore.Live, found)
-			} else if !errors.Is(err, session.ErrNoSession) {
-				return err
-			}
-		}
-		return nil
-	}
+	return req.searchForUpstream(ctx)
+}
 
-	for _, user := range spellings(req.NameID.Value) {
-		found, err := core.ByUpstream(ctx, issuer, "", user)
-		if addTo(&req.inStore.Live, found...); err != nil {
+func (req *request) searchForApp(ctx context.Context) error {
+	seen := sessionSet{}
+	for _, index := range req.indexes {
+		found, err := req.from.host.core.BySID(ctx, trimSpace(index))
+		if errors.Is(err, session.ErrNoSession) {
+			continue
+		}
+		if err != nil {
 			return err
 		}
-	}
-	for _, index := range spellings(req.indexes...) {
-		found, err := core.ByUpstream(ctx, issuer, index, "")
-		if addTo(&req.inStore.Live, found...); err != nil {
-			return err
-		}
-		found, err = core.EndedByUpstream(ctx, issuer, index)
-		if addTo(&req.inStore.JustEnded, found...); err != nil {
-			return err
-		}
+		req.inStore.Live = seen.appendNew(req.inStore.Live, found)
 	}
 	return nil
+}
+
+func (req *request) searchForUpstream(ctx context.Context) error {
+	core := req.from.host.core
+	issuer := req.from.EntityID
+	seen := sessionSet{}
+	for _, user := range spellings(req.NameID.Value) {
+		live, err := core.ByUpstream(ctx, issuer, "", user)
+		if err != nil {
+			return err
+		}
+		req.inStore.Live = seen.appendNew(req.inStore.Live, live...)
+	}
+	for _, index := range spellings(req.indexes...) {
+		live, err := core.ByUpstream(ctx, issuer, index, "")
+		if err != nil {
+			return err
+		}
+		req.inStore.Live = seen.appendNew(req.inStore.Live, live...)
+		ended, err := core.EndedByUpstream(ctx, issuer, index)
+		if err != nil {
+			return err
+		}
+		req.inStore.JustEnded = seen.appendNew(req.inStore.JustEnded, ended...)
+	}
+	return nil
+}
+
+// A sessionSet holds the ids of the sessions that a search has found so far.
+type sessionSet map[string]bool
+
+func (seen sessionSet) appendNew(list []*session.Session, found ...*session.Session) []*session.Session {
+	for _, s := range found {
+		if !seen[s.ID()] {
+			seen[s.ID()] = true
+			list = append(list, s)
+		}
+	}
+	return list
 }
 
 // spellings returns each value with and without the white space around it. The

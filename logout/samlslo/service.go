@@ -59,8 +59,8 @@ func (c *Config) validate(logoutEndpoint string) error {
 		return fmt.Errorf("Config.Endpoint %w", err)
 	}
 	// The sign-out page gets messages from its iframes, and its cookie, only from its own origin.
-	if origin(c.Endpoint) != origin(logoutEndpoint) {
-		return fmt.Errorf("Config.Endpoint is on %s, want the origin of logout's Endpoint, %s", origin(c.Endpoint), origin(logoutEndpoint))
+	if got, want := origin(c.Endpoint), origin(logoutEndpoint); got != want {
+		return fmt.Errorf("Config.Endpoint is on %s, want the origin of logout's Endpoint, %s", got, want)
 	}
 	if c.Signer == nil || c.Signer == (*rsa.PrivateKey)(nil) || c.Certificate == nil {
 		return errors.New("Config.Signer and Config.Certificate are required")
@@ -120,10 +120,12 @@ func New(m *session.Manager, signOut *logout.Service, cfg Config) (*Service, err
 	cfg.DecryptionKeys = slices.Clone(cfg.DecryptionKeys)
 
 	s := &Service{cfg: cfg, endpoint: *endpoint, core: bridge.Of(m)}
-	if s.replays = s.core; !s.core.HasStore() {
+	s.replays = s.core
+	if !s.core.HasStore() {
 		s.replays = localMarkers{session.NewMemoryStore(cfg.Now)}
 	}
-	if s.engine, err = bridge.Of(signOut).JoinSAML(protocol{s}); err != nil {
+	s.engine, err = bridge.Of(signOut).JoinSAML(protocol{s})
+	if err != nil {
 		return nil, err
 	}
 	return s, nil

@@ -72,7 +72,8 @@ func (l link) verifyResponse(m *message) (confirmed bool, _ error) {
 	// crewjam checks the status after the signature, so this response is the peer's.
 	if _, ok := errors.AsType[saml.ErrBadStatus](err); ok {
 		return false, nil
-	} else if err != nil {
+	}
+	if err != nil {
 		return false, explain(err)
 	}
 	return !isPartial(resp), nil

@@ -66,7 +66,8 @@ type partReader struct {
 }
 
 func (r *partReader) ReadByte() (byte, error) {
-	if r.left--; r.left < 0 {
+	r.left--
+	if r.left < 0 {
 		return 0, errLongPart
 	}
 	return r.Reader.ReadByte()
@@ -76,7 +77,8 @@ func (r *partReader) ReadByte() (byte, error) {
 // the limits and has no DTD. Its errors continue a sentence that begins with the
 // document's name, and quote nothing from it.
 func (d decoder) check() error {
-	for depth, roots := 0, 0; ; {
+	var depth, roots int
+	for {
 		d.startPart()
 		start := d.InputOffset()
 		token, err := d.Token()
@@ -84,7 +86,8 @@ func (d decoder) check() error {
 		if fault, ok := errors.AsType[*textfile.Error](err); ok {
 			return fmt.Errorf("cannot be read: %w", fault)
 		}
-		switch end := errors.Is(err, io.EOF); {
+		end := errors.Is(err, io.EOF)
+		switch {
 		case end && roots == 0:
 			return errors.New("is empty, or is not XML")
 		case end && roots > 1:
@@ -106,7 +109,8 @@ func (d decoder) check() error {
 			if depth == 0 {
 				roots++
 			}
-			if depth++; depth > maxDepth {
+			depth++
+			if depth > maxDepth {
 				return fmt.Errorf("nests elements more than %d deep", maxDepth)
 			}
 		case xml.EndElement:
@@ -143,7 +147,8 @@ func attribute(attrs []xml.Attr, name string) (value string) {
 			if seen {
 				return ""
 			}
-			seen, value = true, a.Value
+			seen = true
+			value = a.Value
 		}
 	}
 	return value

@@ -10,8 +10,10 @@ import (
 // Limits on back-channel work. Those for one app are a small part of the whole,
 // so that a dead app delays no other.
 const (
-	maxJobs, maxJobsPerApp   = 4096, 512 // goroutines
-	maxCalls, maxCallsPerApp = 256, 16   // of which these are in a call
+	maxJobs        = 4096 // goroutines
+	maxJobsPerApp  = 512
+	maxCalls       = 256 // jobs that are in a call
+	maxCallsPerApp = 16
 
 	// An app that takes longer than slowCall has its surplus retries postponed.
 	slowCall = 100 * time.Millisecond

@@ -75,7 +75,8 @@ func (j *Journey) endSession(w http.ResponseWriter, r *http.Request, b sessions.
 		var err error
 		policy, err = j.Policy(r)
 		if err != nil {
-			j.Pages.Refuse(w, r, http.StatusBadRequest, page.BadRequest, errors.New("the request names no known policy"))
+			detail := errors.New("the request names no known policy")
+			j.Pages.Refuse(w, r, http.StatusBadRequest, page.BadRequest, detail)
 			return
 		}
 	}
