@@ -38,9 +38,10 @@ type Config struct {
 	// Upstreams are the identity providers that users sign in through.
 	Upstreams []Upstream
 
-	// Policy chooses the policy of an end-session request, whose form has been
-	// parsed. It is asked again when the user confirms, with the same parameters.
-	// An error is answered with 400. By default no hint is demanded.
+	// Policy is for hosts whose policies demand an ID token hint. By default none
+	// is demanded. It chooses the policy of an end-session request, whose form has
+	// been parsed, and is asked again when the user confirms, with the same
+	// parameters. An error is answered with 400.
 	Policy func(r *http.Request) (session.Policy, error)
 	// AskingAppOnly makes an app's sign-out end only the sessions that this app
 	// signed in with. By default all sessions of the browser end.
@@ -53,21 +54,21 @@ type Config struct {
 	// must not block.
 	OnOutcome func(ctx context.Context, o Outcome)
 
-	// Client makes all calls, without following redirects and without cookies.
-	// The default uses http.DefaultTransport.
+	// Client makes all calls. The default uses http.DefaultTransport. Redirects
+	// are never followed, and no cookies are sent.
 	Client *http.Client
 	// Now is the clock of tokens, cached documents and this package's cookies.
 	// The default is time.Now. Retries follow the Manager's clock.
 	Now func() time.Time
 
-	// BackChannelWait is how long the user waits for back-channel calls: up to a
-	// minute, by default 2 seconds. Slower calls continue in the background.
+	// BackChannelWait is how long the user waits for back-channel calls: by default
+	// 2 seconds, and at most a minute. Slower calls continue in the background.
 	BackChannelWait time.Duration
-	// FrontChannelWait is how long the page waits for its iframes: up to a
-	// minute, by default 5 seconds.
+	// FrontChannelWait is how long the page waits for its iframes: by default
+	// 5 seconds, and at most a minute.
 	FrontChannelWait time.Duration
-	// CallTimeout limits one call to an app or an upstream: up to a minute, by
-	// default 5 seconds.
+	// CallTimeout limits one call to an app or an upstream: by default 5 seconds,
+	// and at most a minute.
 	CallTimeout time.Duration
 
 	// InsecureHTTP allows http URLs for Endpoint, for apps' logout URIs and for
@@ -88,7 +89,8 @@ type Config struct {
 
 // An App is what an OpenID Connect app registered for sign-out.
 type App struct {
-	// PostLogoutRedirectURIs are matched exactly.
+	// PostLogoutRedirectURIs are where the app may have the user sent after a
+	// sign-out. They are matched exactly.
 	PostLogoutRedirectURIs []string
 	// AnyLoopbackPort lets a registered http URI on 127.0.0.1, [::1] or localhost
 	// match with any port. Native apps need it, because they learn their port

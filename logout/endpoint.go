@@ -6,10 +6,12 @@ import (
 	"github.com/lanyard/lanyard/session"
 )
 
-// ServeHTTP is the end-session endpoint of OpenID Connect RP-Initiated Logout,
-// and the place that upstreams send the user back to. It takes GET and POST
-// from any site, so keep http.CrossOriginProtection away from it: it signs
-// nobody out without a hint from their own session or their confirmation.
+// ServeHTTP is the end-session endpoint of OpenID Connect RP-Initiated Logout.
+// Apps send the user here to sign out, and upstreams send the user back here.
+//
+// It takes GET and POST from any site, so keep http.CrossOriginProtection away
+// from it. It signs nobody out without a hint from their own session or their
+// confirmation.
 func (s *Service) ServeHTTP(w http.ResponseWriter, r *http.Request) { s.journey.ServeHTTP(w, r) }
 
 // SignOut serves the host's own sign-out button, without a hint or a

@@ -7,8 +7,10 @@ import (
 	"github.com/lanyard/lanyard/logout/internal/shared/token"
 )
 
-// A Key is one of the keys that the host publishes in its JWKS: RSA of 2,048 to
-// 8,192 bits, ECDSA on P-256, P-384 or P-521, or Ed25519.
+// A Key is one of the keys that the host publishes in its JWKS. Most hosts set
+// only ID and Signer.
+//
+// It is RSA of 2,048 to 8,192 bits, ECDSA on P-256, P-384 or P-521, or Ed25519.
 type Key struct {
 	// ID is the kid. It is required.
 	ID string

@@ -31,6 +31,7 @@ const (
 
 // An Outcome is the result of an attempt to tell one app of one session's end.
 type Outcome struct {
+	// App is the id of the app.
 	App string
 	// Session and Subject are the id and the user of the session.
 	Session, Subject string

@@ -31,9 +31,11 @@ type Service struct {
 	protocol saml.Slot
 }
 
-// New returns the Service of m, which can have only one. From then on, the apps
-// of a session that m ends, by revocation for example, are told on the back
-// channel. New starts no goroutine and calls nobody.
+// New returns the Service of m, which can have only one. Mount it at
+// [Config.Endpoint], and keep [Service.Run] going.
+//
+// From then on, the apps of a session that m ends, by revocation for example, are
+// told on the back channel. New starts no goroutine and calls nobody.
 func New(m *session.Manager, cfg Config) (*Service, error) {
 	if m == nil {
 		return nil, errors.New("logout: the Manager is nil")

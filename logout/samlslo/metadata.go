@@ -19,13 +19,13 @@ import (
 // grows to twice the input, and that has to fit into 2 GiB of address space.
 const maxMetadataSize = 160 << 20
 
-// ParseApp reads a service provider from SAML metadata of up to 160 MiB: an
-// EntityDescriptor, or any nesting of EntitiesDescriptor elements. The entityID
-// selects it, and may be "" if there is only one. Each call reads the whole
-// document, so keep the Peer and do not parse inside a [Lookup].
+// ParseApp reads a service provider from its SAML metadata. The entityID selects
+// it, and may be "" if there is only one. Pass only metadata that you trust: its
+// signature and its validUntil are not checked.
 //
-// Pass only metadata that you trust: its signature and its validUntil are not
-// checked.
+// The metadata is an EntityDescriptor, or any nesting of EntitiesDescriptor
+// elements, of up to 160 MiB. Each call reads the whole document, so keep the Peer
+// and do not parse inside a [Lookup].
 func ParseApp(metadata []byte, entityID string) (Peer, error) {
 	return parsePeer(metadata, entityID, "SPSSODescriptor")
 }

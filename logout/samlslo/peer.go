@@ -54,6 +54,8 @@ type Peer struct {
 }
 
 // A Lookup returns the peer with exactly this entity id, or [ErrUnknownPeer].
+// For a fixed set of peers, use [List].
+//
 // Any other error is treated as temporary, and the user is offered a retry. It is
 // called concurrently and before any signature is checked, so the id is untrusted.
 type Lookup func(ctx context.Context, entityID string) (Peer, error)

@@ -100,9 +100,12 @@ type Service struct {
 	engine   bridge.SAMLEngine[*session.Session]
 }
 
-// New adds SAML to signOut, which must have been made for m. It can be called once
-// for each logout.Service. Call it before [logout.Service.Run], or the worker cannot
-// retry its calls to SAML apps. New starts no goroutine and makes no network call.
+// New adds SAML to signOut, which must have been made for m. Mount the Service at
+// [Config.Endpoint].
+//
+// Call New before [logout.Service.Run], or the worker cannot retry its calls to SAML
+// apps. It can be called once for each logout.Service. It starts no goroutine and
+// makes no network call.
 func New(m *session.Manager, signOut *logout.Service, cfg Config) (*Service, error) {
 	if m == nil || signOut == nil {
 		return nil, errors.New("samlslo: the Manager or the logout.Service is nil")

@@ -68,7 +68,7 @@ func (rc *Receiver) findBySID(r *http.Request, issuer, sid string) (sidSessions,
 	return match, nil
 }
 
-// frameCookiesWithheld is cookiesWithheld for a request that is taken to come from
+// frameCookiesWithheld is Core.CookiesWithheld for a request that is taken to come from
 // another site's iframe, unless the browser says otherwise.
 func (rc *Receiver) frameCookiesWithheld(r *http.Request) bool {
 	sameSite := slices.Contains([]string{"same-origin", "same-site"}, r.Header.Get("Sec-Fetch-Site"))
