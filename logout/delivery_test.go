@@ -207,6 +207,7 @@ func TestRetriesBackOffAndEndAfterADay(t *testing.T) {
 			waits = append(waits, wait)
 			w.skew.Add(int64(wait - time.Second))
 			time.Sleep(time.Second)
+			synctest.Wait()
 		}
 		assert.GreaterOrEqual(t, w.now().Sub(start), 24*time.Hour)
 		for i, wait := range waits {

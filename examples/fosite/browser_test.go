@@ -25,19 +25,24 @@ func TestChromiumLoadsTheIframesOfAReplacedUserBeforeTheAnswer(t *testing.T) {
 		fmt.Fprint(w, `<!doctype html><p id="shop">Shop</p>`)
 	}))
 	t.Cleanup(shop.Close)
-	registered := newApp("shop", shop.URL)
-	registered.signOut = logout.App{FrontChannelURI: shop.URL + "/front"}
+	apps := map[string]app{}
+	for _, id := range []string{"shop", "wiki"} {
+		registered := newApp(id, shop.URL)
+		registered.signOut = logout.App{FrontChannelURI: shop.URL + "/front/" + id}
+		apps[id] = registered
+	}
 
 	site := httptest.NewUnstartedServer(nil)
 	issuer := "http://" + strings.Replace(site.Listener.Addr().String(), "127.0.0.1", "localhost", 1)
 	sessions := must(session.NewManager(session.Config{Keys: must(cookie.ParseKeys(cookie.GenerateKey()))}))
-	site.Config.Handler = must(newServer(issuer, signingKey(), sessions, demoUsers(), map[string]app{"shop": registered}))
+	site.Config.Handler = must(newServer(issuer, signingKey(), sessions, demoUsers(), apps))
 	site.Start()
 	t.Cleanup(site.Close)
 
 	b := chromium.New(t)
-	signIn := func(user, mode string) (requests []string) {
-		b.Open(issuer + "/authorize?client_id=shop&response_type=code&state=12345678&prompt=login&response_mode=" + mode)
+	signIn := func(user, client, mode string) (requests []string) {
+		b.Open(issuer + "/authorize?response_type=code&state=12345678&prompt=login" +
+			"&client_id=" + client + "&response_mode=" + mode)
 		b.Fill("[name=username]", user)
 		b.Fill("[name=password]", "demo")
 		b.Click("button")
@@ -47,7 +52,8 @@ func TestChromiumLoadsTheIframesOfAReplacedUserBeforeTheAnswer(t *testing.T) {
 		}
 		return requests
 	}
-	require.Equal(t, []string{"GET /callback"}, signIn("user1", "query"))
-	assert.Equal(t, []string{"GET /front", "POST /callback"}, signIn("user2", "form_post"))
-	assert.Equal(t, []string{"GET /front", "GET /callback"}, signIn("user1", "query"))
+	require.Equal(t, []string{"GET /callback"}, signIn("user1", "shop", "query"))
+	assert.Equal(t, []string{"GET /front/shop", "POST /callback"}, signIn("user2", "wiki", "form_post"))
+	assert.Equal(t, []string{"GET /front/wiki", "GET /callback"}, signIn("user1", "shop", "query"))
+	assert.Equal(t, []string{"GET /callback"}, signIn("user2", "shop", "query"), "the app that signs in gets none")
 }
