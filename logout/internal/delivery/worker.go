@@ -20,7 +20,7 @@ const (
 	longestSleep = time.Second
 )
 
-// Run repeats failed calls until ctx is done.
+// Run repeats failed calls until ctx is done. When each is due is decided in dispatch.go.
 func (s *Sender) Run(ctx context.Context) error {
 	if !s.Core.HasStore() {
 		return session.ErrNeedsStore

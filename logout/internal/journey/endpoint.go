@@ -50,7 +50,7 @@ func (j *Journey) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		j.Pages.Proceed(w, r, page.Controls{})
 		return
 	}
-	j.endSession(w, r, b)
+	j.answerRequest(w, r, b)
 }
 
 func parseEndSession(w http.ResponseWriter, r *http.Request) error {
@@ -66,9 +66,9 @@ func parseEndSession(w http.ResponseWriter, r *http.Request) error {
 	return nil
 }
 
-// endSession decides on a request. A confirmation repeats the request and goes
-// through every check again, so all that it replaces is the hint's sid.
-func (j *Journey) endSession(w http.ResponseWriter, r *http.Request, b sessions.Found) {
+// answerRequest signs out, asks the user or refuses. A confirmation repeats the request
+// and goes through every check again, so all that it replaces is the hint's sid.
+func (j *Journey) answerRequest(w http.ResponseWriter, r *http.Request, b sessions.Found) {
 	ctx := r.Context()
 	var policy session.Policy
 	if j.Policy != nil {
@@ -116,13 +116,13 @@ func (j *Journey) endSession(w http.ResponseWriter, r *http.Request, b sessions.
 	case len(toEnd) > 0, j.Core.CookiesWithheld(r):
 		j.ask(w, r, http.StatusOK, page.Confirm, nil, b.All())
 	default:
-		j.answerSignedOut(w, r, req, b)
+		j.answerNothingToEnd(w, r, req, b)
 	}
 }
 
-// answerSignedOut answers a browser that shows no session to end. While the hint's
+// answerNothingToEnd answers a browser that shows no session to end. While the hint's
 // session lives, the user is asked first.
-func (j *Journey) answerSignedOut(w http.ResponseWriter, r *http.Request, req request, b sessions.Found) {
+func (j *Journey) answerNothingToEnd(w http.ResponseWriter, r *http.Request, req request, b sessions.Found) {
 	elsewhere, err := j.hintLives(r.Context(), req)
 	switch {
 	case err != nil:
