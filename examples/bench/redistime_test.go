@@ -36,15 +36,19 @@ func measureRedis(b *testing.B, addr string, ours, theirs authServer) {
 // redisTime returns the microseconds so far. The first figure counts a command inside a script
 // twice, as INFO commandstats does.
 func redisTime(b *testing.B, client *redis.Client) (commands, all float64) {
+	return sumOfInfo(b, client, `,usec=(\d+)`), 1e6 * sumOfInfo(b, client, processorSeconds)
+}
+
+const processorSeconds = `used_cpu_(?:sys|user):([\d.]+)`
+
+// sumOfInfo adds up the numbers that pattern captures in the answer to INFO.
+func sumOfInfo(b *testing.B, client *redis.Client, pattern string) (total float64) {
 	info, err := client.Info(b.Context(), "everything").Result()
 	require.NoError(b, err)
-	sum := func(pattern string) (total float64) {
-		for _, match := range regexp.MustCompile(pattern).FindAllStringSubmatch(info, -1) {
-			value, err := strconv.ParseFloat(match[1], 64)
-			require.NoError(b, err)
-			total += value
-		}
-		return total
+	for _, match := range regexp.MustCompile(pattern).FindAllStringSubmatch(info, -1) {
+		value, err := strconv.ParseFloat(match[1], 64)
+		require.NoError(b, err)
+		total += value
 	}
-	return sum(`,usec=(\d+)`), 1e6 * sum(`used_cpu_(?:sys|user):([\d.]+)`)
+	return total
 }

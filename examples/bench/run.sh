@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
-# Runs the benchmarks and summarises them with benchstat. It takes about thirteen
+# Runs the benchmarks and summarises them with benchstat. It takes about fifteen
 # minutes and 4 GB of memory; give it the machine to itself. With the argument
-# "visits" it runs only the whole visits, in about three minutes.
+# "visits" it runs only the whole visits and the sizing, in about five minutes.
 set -euo pipefail
 cd "$(dirname "$0")"
 
@@ -11,7 +11,7 @@ trap 'rm -rf "$work"' EXIT
 go test -c -o "$work/bench"
 bench() { "$work/bench" -test.run '^$' "$@" | tee -a "$work/results" | grep -v '^PASS' >&2; }
 
-bench -test.bench '^BenchmarkVisits$' -test.benchtime 1x
+bench -test.bench '^Benchmark(Visits|Sizing)$' -test.benchtime 1x
 [ "${1:-}" != visits ] || exit 0
 
 # Rounds, not -count, so that a drift of the machine falls on all contestants.

@@ -81,9 +81,14 @@ func fallible(f func(http.ResponseWriter, *http.Request) error) http.Handler {
 }
 
 func lanyardServer(tb testing.TB, store session.Store) authServer {
+	return lanyardServerWith(tb, session.Config{Store: store})
+}
+
+func lanyardServerWith(tb testing.TB, config session.Config) authServer {
 	keys, err := cookie.ParseKeys(cookie.GenerateKey())
 	require.NoError(tb, err)
-	sessions, err := session.NewManager(session.Config{Keys: keys, Store: store})
+	config.Keys = keys
+	sessions, err := session.NewManager(config)
 	require.NoError(tb, err)
 	flow, err := provider.NewFlow(sessions, provider.Config{Policy: session.Policy{ID: "signin"}, Steps: []provider.Step{{
 		ID: "password", Role: provider.Identifies, Provider: provider.Default("local", slices.Collect(maps.Keys(sixClaims("")))...),
