@@ -138,7 +138,7 @@ func (tx *Transaction) advance(id string, outcome Outcome) error {
 	switch {
 	case step.named != "" && !tx.admits(step.named):
 		return ErrWrongUser
-	case step.Role == Confirms && user == "":
+	case step.Role == Confirms && (user == "" || tx.plan.doubt.declared):
 		return errConfirmsNobody
 	case step.Role == Confirms && !sameUser:
 		return ErrWrongUser
@@ -165,7 +165,7 @@ func (tx *Transaction) outdatedBy(stage *node, done performed) func(performed) b
 	step := tx.flow.passed(&done)
 	mayName := tx.user() == "" && step.mayLeadToUser()
 	mayRename := done.again && step.mayPointElsewhere() && tx.isFirstNamedAfter(stage)
-	outdatesAll := tx.repeats == nil && (mayName || mayRename)
+	outdatesAll := tx.repeats == nil && (mayName || mayRename || step.gaveIdentifier())
 	return func(old performed) bool {
 		builtOnIt := done.again && tx.flow.nodes[old.place].Unattended
 		return stage.has(old) || (old.place > done.place && (outdatesAll || builtOnIt))
@@ -206,6 +206,10 @@ func (tx *Transaction) changeUser(at *stageState, done performed) {
 	isUpstream := done.outcome.Upstream != nil || tx.note(step.ID, openVisit) != ""
 	mayBeSilent := isUpstream && tx.request.SID != "" && tx.base != nil
 	tx.startOver(event.OtherUser)
+	// The host has stored the new password, whether or not the step is asked again.
+	if s := tx.flow.passed(&done); s.ResetsPassword && s.identifies() && s.named != "" {
+		tx.resetOf = s.named
+	}
 	if standsAlone && !mayBeSilent {
 		done.again = false
 		tx.setDone([]performed{done})

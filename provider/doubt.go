@@ -179,10 +179,12 @@ func (p *plan) mustLookUpAgain(step *node, proof *proof) bool {
 	return (p.doubt.afterPage || p.doubt.afterCall) && (named || mayName)
 }
 
-// foundNobody reports whether the walk has ended in doubt. So it has if a look-up has failed and
-// the first page is due, which a new user would otherwise have to fill in twice.
+// foundNobody reports whether the walk has ended in doubt. So it has if the first page is due and
+// is likely another user's, who would otherwise have to fill it in twice.
 func (p *plan) foundNobody() bool {
 	answered := slices.ContainsFunc(p.ran(), func(s passedStep) bool { return !s.Unattended })
-	isAtFirstPage := p.doubt.declared && p.doubt.lookedUp && p.needsUser() && !answered
-	return isAtFirstPage || (p.inDoubt() && p.next == nil)
+	if p.doubt.declared && p.needsUser() && !answered {
+		return p.doubt.lookedUp || (p.next.step != nil && p.next.step.Role == Identifies)
+	}
+	return p.inDoubt() && p.next == nil
 }

@@ -293,21 +293,3 @@ func TestBranchesDoNotHideOrInventALookUp(t *testing.T) {
 		shop(t, b, f).do("form", withEmail("bob@example.com")).do("lookup", provider.Outcome{}).shows("form")
 	})
 }
-
-func TestAfterAnIdentifierNoStepIsSkippedUntilOneNamesTheUser(t *testing.T) {
-	form := withRole(provider.NoCredential, always("form"))
-	form.Identifiers = []string{"email"}
-	// Nothing about this look-up says that it is one.
-	find := provider.Step{ID: "lookup", Unattended: true, Role: provider.NoCredential}
-	inBothModes(t, func(t *testing.T, w *world, b *browser) {
-		f := flow(t, w, form, find, withRole(provider.Identifies, password()))
-		nobody := provider.Outcome{}
-		shop(t, b, f).do("form", withEmail("ann@example.com")).do("lookup", nobody).password("ann").done()
-
-		shop(t, b, f).do("form", nobody).done()
-		shop(t, b, f).steps("form", withEmail("ann@example.com"), "ann").done()
-		shop(t, b, f).do("form", withEmail("bob@example.com")).do("lookup", nobody).shows("password")
-		byDefault := provider.Outcome{Defaults: withEmail("bob@example.com").Claims}
-		shop(t, b, f).do("form", byDefault).do("lookup", nobody).shows("password")
-	})
-}

@@ -12,15 +12,10 @@ const noRole provider.Role = 0
 // the step gets no role, and package provider reads it in the safe way.
 func (c *compiler) declareRoles() {
 	stages := plainSteps(c.policy.Config.Steps)
-	subject := c.policy.Config.SubjectClaim
-	namesUser := func(step *provider.Step) bool {
-		p := c.policy.Profile(step.ID)
-		return p.outputs(subject) && !p.readsBy(subject)
-	}
 	firstNaming := len(stages)
 	lastNaming := -1
 	for i, options := range stages {
-		if slices.ContainsFunc(options, namesUser) {
+		if slices.ContainsFunc(options, c.namesUser) {
 			firstNaming = min(firstNaming, i)
 			lastNaming = i
 		}
@@ -29,57 +24,17 @@ func (c *compiler) declareRoles() {
 		for _, step := range options {
 			p := c.policy.Profile(step.ID)
 			step.ResetsPassword = p.Kind == NewPassword
-			step.Role = p.role(namesUser(step), i > firstNaming && i > lastNaming)
+			step.Role = p.role(c.namesUser(step), i > firstNaming && i > lastNaming)
 		}
 	}
-	for i, options := range stages[:min(firstNaming+1, len(stages))] {
-		lookUps := c.lookUpsBeforeCredential(stages[i+1:], namesUser)
-		for _, step := range options {
-			if step.Role != provider.Identifies {
-				step.Identifiers = c.policy.Profile(step.ID).outputsReadBy(lookUps)
-			}
-		}
-	}
+	c.declareIdentifiers(stages)
 }
 
-// lookUpsBeforeCredential returns the calls that may name the user before a credential does.
-func (c *compiler) lookUpsBeforeCredential(stages [][]*provider.Step, namesUser func(*provider.Step) bool) []*Profile {
-	var lookUps []*Profile
-	for _, options := range stages {
-		for _, step := range options {
-			if step.Role == provider.Identifies {
-				return lookUps
-			}
-			if p := c.policy.Profile(step.ID); p.Kind == Call && namesUser(step) {
-				lookUps = append(lookUps, p)
-			}
-		}
-	}
-	return lookUps
-}
-
-func (p *Profile) outputsReadBy(calls []*Profile) []string {
-	var names []string
-	for _, output := range p.Outputs {
-		if slices.ContainsFunc(calls, func(call *Profile) bool { return call.mayReadBy(output.Name) }) {
-			names = append(names, output.Name)
-		}
-	}
-	return names
-}
-
-// readsBy reports whether the profile is a call that is given the claim, and so only repeats it.
-func (p *Profile) readsBy(name string) bool {
-	return p.Kind == Call && slices.ContainsFunc(p.node.all("InputClaims", "InputClaim"), func(input *node) bool {
-		return input.attr("ClaimTypeReferenceId").is(name)
-	})
-}
-
-// mayReadBy is also true where the policy does not list all that the call goes by.
-func (p *Profile) mayReadBy(name string) bool {
-	listsInputs := len(p.node.all("InputClaims", "InputClaim")) > 0
-	transformsInputs := len(p.node.all("InputClaimsTransformations", "InputClaimsTransformation")) > 0
-	return p.readsBy(name) || !listsInputs || transformsInputs
+// namesUser reports whether a step may say who the user is, and does not only repeat it.
+func (c *compiler) namesUser(step *provider.Step) bool {
+	p := c.policy.Profile(step.ID)
+	subject := c.policy.Config.SubjectClaim
+	return p.outputs(subject) && !(p.Kind == Call && p.takes(subject))
 }
 
 // role takes whether the profile names the user, and whether it is known by then who that is.

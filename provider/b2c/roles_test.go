@@ -18,13 +18,17 @@ func TestAReadByTheSubjectNamesNobodyNew(t *testing.T) {
 	assert.Equal(t, []provider.Role{provider.Identifies, provider.Confirms, provider.NoCredential}, roles[:3])
 }
 
-func TestClaimsFromTheAppMayBeAnotherUsers(t *testing.T) {
+func TestIdentifiersAreWhatALaterStepFindsTheUserBy(t *testing.T) {
+	const takesEmail = `<InputClaims><InputClaim ClaimTypeReferenceId="email"/></InputClaims>`
 	invitation := profile("Invitation", `<Protocol Name="None"/><OutputClaims>
 		<OutputClaim ClaimTypeReferenceId="email"/><OutputClaim ClaimTypeReferenceId="displayName"/></OutputClaims>`)
-	read := profile("Read", includes("FindLinked"),
-		`<InputClaims><InputClaim ClaimTypeReferenceId="email"/></InputClaims>`)
-	f := custom(t, profiles(invitation, read), journey("J", runs("Invitation"), runs("Read"), sends("Tokens")))
-	steps := f.policy(t, "Custom").Config.Steps
-	assert.Equal(t, []string{"email"}, steps[0].Identifiers)
-	assert.Empty(t, steps[1].Identifiers)
+	own := profiles(invitation, profile("Read", includes("FindLinked"), takesEmail))
+	identifiers := func(place int, steps ...string) []string {
+		f := custom(t, own, journey("J", append(steps, sends("Tokens"))...))
+		return f.policy(t, "Custom").Config.Steps[place].Identifiers
+	}
+	assert.Equal(t, []string{"email"}, identifiers(0, runs("Invitation"), runs("Read")))
+	assert.Equal(t, []string{"email"}, identifiers(1, runs("Login"), runs("Invitation"), runs("Read")))
+	assert.Empty(t, identifiers(1, runs("Invitation"), runs("Read")))
+	assert.Empty(t, identifiers(0, runs("Invitation"), runs("Login"), runs("Read")), "the password decides")
 }

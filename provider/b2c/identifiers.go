@@ -1,0 +1,88 @@
+package b2c
+
+import (
+	"slices"
+
+	"github.com/lanyard/lanyard/provider"
+)
+
+// finders sums up the later steps of a journey that may find or create the user.
+type finders struct {
+	// inputs are the claims that they go by.
+	inputs []value
+	// takeAny says that the policy does not list all that one of them goes by.
+	takeAny bool
+	// signUp says that one of them is a sign-up which the user does not choose.
+	signUp bool
+}
+
+// declareIdentifiers says by which outputs of each step a later one finds or creates the user.
+func (c *compiler) declareIdentifiers(stages [][]*provider.Step) {
+	var later finders
+	for _, options := range slices.Backward(stages) {
+		for _, step := range options {
+			if step.Role != provider.Identifies {
+				step.Identifiers = c.identifiers(step, later)
+			}
+		}
+		later = c.addFinders(later, options)
+	}
+}
+
+func (c *compiler) identifiers(step *provider.Step, later finders) []string {
+	p := c.policy.Profile(step.ID)
+	// If a step looks the user up itself and finds nobody, its claims are a stranger's.
+	looksUp := c.namesUser(step) && (p.Kind == Page || later.signUp)
+	var names []string
+	for _, output := range p.Outputs {
+		isTaken := later.takeAny || slices.ContainsFunc(later.inputs, func(in value) bool { return in.is(output.Name) })
+		if isTaken || (looksUp && output.Default.IsEmpty() && !output.isPassword()) {
+			names = append(names, output.Name)
+		}
+	}
+	return names
+}
+
+// addFinders returns the finders that lie ahead of the steps before a stage.
+func (c *compiler) addFinders(later finders, options []*provider.Step) finders {
+	if slices.ContainsFunc(options, c.alwaysIdentifies) {
+		// That credential says who the user is, whatever came before it.
+		later = finders{}
+	}
+	if slices.ContainsFunc(options, func(step *provider.Step) bool { return step.Role == provider.Identifies }) {
+		later.takeAny = false
+	}
+	for _, step := range options {
+		p := c.policy.Profile(step.ID)
+		isOnlySignUp := p.Kind == SignUp && len(options) == 1
+		later.signUp = later.signUp || isOnlySignUp
+		if !c.namesUser(step) || (step.Role == provider.Identifies && !isOnlySignUp) {
+			continue
+		}
+		later.inputs = append(later.inputs, p.inputs()...)
+		later.takeAny = later.takeAny || (p.Kind == Call && !p.listsAllInputs())
+	}
+	return later
+}
+
+func (c *compiler) alwaysIdentifies(step *provider.Step) bool {
+	isUnconditional := func(use Use) bool { return len(use.SkipIf) == 0 }
+	return step.Role == provider.Identifies && slices.ContainsFunc(c.policy.Profile(step.ID).Uses, isUnconditional)
+}
+
+func (p *Profile) inputs() []value {
+	var names []value
+	for _, input := range p.node.all("InputClaims", "InputClaim") {
+		names = append(names, input.attr("ClaimTypeReferenceId"))
+	}
+	return names
+}
+
+func (p *Profile) takes(name string) bool {
+	return slices.ContainsFunc(p.inputs(), func(input value) bool { return input.is(name) })
+}
+
+func (p *Profile) listsAllInputs() bool {
+	transformations := p.node.all("InputClaimsTransformations", "InputClaimsTransformation")
+	return len(p.inputs()) > 0 && len(transformations) == 0
+}

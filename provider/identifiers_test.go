@@ -1,0 +1,74 @@
+package provider_test
+
+import (
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+
+	"github.com/lanyard/lanyard/internal/testsupport/webtest"
+	"github.com/lanyard/lanyard/provider"
+)
+
+func addressForm() provider.Step {
+	form := withRole(provider.NoCredential, always("form"))
+	form.Identifiers = []string{"email"}
+	return form
+}
+
+func TestAfterAnIdentifierNoStepIsSkippedUntilOneNamesTheUser(t *testing.T) {
+	// Nothing about this look-up says that it is one.
+	find := provider.Step{ID: "lookup", Unattended: true, Role: provider.NoCredential}
+	inBothModes(t, func(t *testing.T, w *world, b *browser) {
+		f := flow(t, w, addressForm(), find, withRole(provider.Identifies, password()))
+		nobody := provider.Outcome{}
+		shop(t, b, f).do("form", withEmail("ann@example.com")).do("lookup", nobody).password("ann").done()
+
+		shop(t, b, f).do("form", nobody).done()
+		shop(t, b, f).steps("form", withEmail("ann@example.com"), "ann").done()
+		shop(t, b, f).do("form", withEmail("bob@example.com")).do("lookup", nobody).shows("password")
+		byDefault := provider.Outcome{Defaults: withEmail("bob@example.com").Claims}
+		shop(t, b, f).do("form", byDefault).do("lookup", nobody).shows("password")
+	})
+}
+
+func TestALookUpDoesNotOutliveItsIdentifier(t *testing.T) {
+	form := addressForm()
+	form.Provider = provider.Default("address", "email")
+	form.MaxAge = 10 * time.Minute
+	find := withRole(provider.NoCredential, always("lookup"))
+	terms := withRole(provider.NoCredential, always("terms"))
+	inBothModes(t, func(t *testing.T, w *world, b *browser) {
+		f := flow(t, w, form, find, terms)
+		shop(t, b, f).steps("form", withEmail("ann@example.com"), "ann").do("terms", provider.Outcome{}).done()
+		w.Advance(9 * time.Minute)
+		tab := shop(t, b, f).do("lookup", as("ann"))
+		w.Advance(2 * time.Minute)
+		tab.do("terms", provider.Outcome{}).do("form", withEmail("bob@example.com")).shows("lookup")
+	})
+}
+
+func TestAPasswordDoesNotOutliveItsIdentifier(t *testing.T) {
+	inBothModes(t, func(t *testing.T, w *world, b *browser) {
+		f := flow(t, w, addressForm(), withRole(provider.Identifies, password()))
+		shop(t, b, f).do("form", withEmail("ann@example.com")).password("ann").done()
+		tab := shop(t, b, f).do("form", withEmail("bob@example.com")).password("bob")
+		tab.do("form", withEmail("carol@example.com")).shows("password")
+	})
+}
+
+func TestAResetInAnotherUsersBrowserRevokesAtOnce(t *testing.T) {
+	reset := withRole(provider.Identifies, always("reset"))
+	reset.ResetsPassword = true
+	w := webtest.NewWorld(t, false)
+	anns := webtest.NewBrowser(t)
+	thiefs := webtest.NewBrowser(t)
+	signIn := flow(t, w, password())
+	shop(t, thiefs, signIn).password("bob").done()
+	shop(t, anns, signIn).password("ann").done()
+	w.Advance(time.Minute)
+
+	f := flow(t, w, addressForm(), reset, withRole(provider.NoCredential, always("notice")))
+	shop(t, anns, f).do("form", withEmail("bob@example.com")).do("reset", as("bob"))
+	assert.Equal(t, "password", shop(t, thiefs, signIn).page)
+}
