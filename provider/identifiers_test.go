@@ -44,7 +44,7 @@ func TestALookUpDoesNotOutliveItsIdentifier(t *testing.T) {
 		w.Advance(9 * time.Minute)
 		tab := shop(t, b, f).do("lookup", as("ann"))
 		w.Advance(2 * time.Minute)
-		tab.do("terms", provider.Outcome{}).do("form", withEmail("bob@example.com")).shows("lookup")
+		tab.do("form", withEmail("bob@example.com")).shows("lookup")
 	})
 }
 
