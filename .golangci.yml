@@ -13,6 +13,7 @@ linters:
     - errorlint
     - gocheckcompilerdirectives
     - gosec
+    - lll
     - misspell
     - nilnesserr
     - nolintlint
@@ -33,6 +34,9 @@ linters:
     gosec:
       excludes:
         - G104 # errcheck does this.
+    lll:
+      line-length: 120
+      tab-width: 4
     nolintlint:
       require-explanation: true
       require-specific: true
@@ -49,6 +53,9 @@ linters:
       - linters: [gosec]
         path: internal/testsupport/testenv/
         text: ^G(204|304|702|703)
+      # A test's table often reads best with one case on each line.
+      - linters: [lll]
+        path: _test\.go$|internal/testsupport/
 
 issues:
   max-issues-per-linter: 0
