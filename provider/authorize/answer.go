@@ -112,7 +112,8 @@ func (s *signIn) methodsOf(step provider.StepResult, reported []string) []string
 // answer has the host answer the app. If the sign-in has ended other sessions,
 // their sign-out iframes come first, even if the host fails.
 func (s *signIn) answer(a Answer, ended []*session.Session) error {
-	a.Request, a.Began = s.Request, s.began
+	a.Request = s.Request
+	a.Began = s.began
 	reply := newResponse(s.w)
 	// An iframe could undo the sign-in of the app that is about to replace its user anyway.
 	signingIn := s.App

@@ -17,7 +17,8 @@ const (
 
 // dictionary holds what OpenID Connect requests have in common, MSAL's among them. Cookies
 // in browsers depend on it, so it never changes.
-const dictionary = "acr_values=&claims=%7B%22id_token%22%3A%7B%22access_token%22%3A%7B%22xms_cc%22%3A%7B%22values%22%3A%5B%22" +
+const dictionary = "acr_values=" +
+	"&claims=%7B%22id_token%22%3A%7B%22access_token%22%3A%7B%22xms_cc%22%3A%7B%22values%22%3A%5B%22" +
 	"&client-request-id=&client_id=&client_info=1&clidata=1&code_challenge=&code_challenge_method=S256&domain_hint=" +
 	"&login_hint=&max_age=&nonce=&prompt=select_account&prompt=login&redirect_uri=http%3A%2F%2Flocalhost%3A" +
 	"&redirect_uri=https%3A%2F%2Fwww.%2Fcallback%2Fsignin-oidc.onmicrosoft.com%2Fapi%2F&response_mode=form_post" +

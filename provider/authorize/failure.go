@@ -38,13 +38,15 @@ func (s *signIn) failureFor(err error) Failure {
 	_, deadEnd := errors.AsType[*provider.DeadEndError](err)
 	switch {
 	case errors.Is(err, session.ErrStore):
-		f.Status, f.Text = http.StatusServiceUnavailable, "Signing in does not work just now. Reload this page in a moment."
+		f.Status = http.StatusServiceUnavailable
+		f.Text = "Signing in does not work just now. Reload this page in a moment."
 	case deadEnd:
 		f.Text = "This page is out of date, was used already, or was not made for this browser."
 	case hasProblem:
 		f.Text = string(problem)
 	default:
-		f.Status, f.Text = http.StatusInternalServerError, "Something went wrong on our side."
+		f.Status = http.StatusInternalServerError
+		f.Text = "Something went wrong on our side."
 		s.report(err)
 	}
 	return f

@@ -18,7 +18,9 @@ func (s *signIn) serveStep(t target) error {
 	if flow == nil {
 		return s.unknown()
 	}
-	err := s.resume(flow, func() (*provider.Transaction, error) { return flow.ResumeToken(s.w, s.r, cookie.CSRFToken(s.r)) })
+	err := s.resume(flow, func() (*provider.Transaction, error) {
+		return flow.ResumeToken(s.w, s.r, cookie.CSRFToken(s.r))
+	})
 	if err != nil {
 		return err
 	}
@@ -59,7 +61,11 @@ func (s *signIn) submit(id string) error {
 	err := s.tx.Back(s.w, id)
 	switch {
 	case errors.Is(err, provider.ErrOutOfTurn):
-		s.emit(event.Event{Kind: event.Refuse, Reason: event.Stale, Err: fmt.Errorf("authorize: a form was not used: %w", provider.ErrOutOfTurn)})
+		s.emit(event.Event{
+			Kind:   event.Refuse,
+			Reason: event.Stale,
+			Err:    fmt.Errorf("authorize: a form was not used: %w", provider.ErrOutOfTurn),
+		})
 		return s.advance()
 	case err != nil:
 		return err
@@ -86,7 +92,8 @@ func (s *signIn) sentBefore(id string) bool {
 // form may hold a password.
 func (s *signIn) formDigest() string {
 	kind, _, _ := mime.ParseMediaType(s.r.Header.Get("Content-Type"))
-	isForm := kind == "application/x-www-form-urlencoded" || (s.r.MultipartForm != nil && len(s.r.MultipartForm.File) == 0)
+	isForm := kind == "application/x-www-form-urlencoded" ||
+		(s.r.MultipartForm != nil && len(s.r.MultipartForm.File) == 0)
 	if s.r.Method == http.MethodPost && !isForm {
 		return ""
 	}

@@ -86,7 +86,8 @@ func (h *Handler) add(flow *provider.Flow) {
 	for n := 2; h.flows[name] != nil; n++ {
 		name = flow.Policy().ID + "." + strconv.Itoa(n)
 	}
-	h.flows[name], h.names[flow] = flow, name
+	h.flows[name] = flow
+	h.names[flow] = name
 	for id, step := range h.config.Steps {
 		if t := (target{name, id}); step.isUpstream() {
 			h.upstreams[t.key()] = t
@@ -125,7 +126,10 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	s := h.newSignIn(w, r)
 	if r.Method != http.MethodGet && r.Method != http.MethodPost {
 		w.Header().Set("Allow", "GET, POST")
-		s.showFailure(Failure{Status: http.StatusMethodNotAllowed, Err: errors.New("authorize: the method is not GET or POST")})
+		s.showFailure(Failure{
+			Status: http.StatusMethodNotAllowed,
+			Err:    errors.New("authorize: the method is not GET or POST"),
+		})
 		return
 	}
 	if failure := parseForm(w, r); failure != nil {
@@ -150,8 +154,12 @@ func parseForm(w http.ResponseWriter, r *http.Request) *Failure {
 		err = r.ParseMultipartForm(maxBodySize) //nolint:gosec // The body is limited above.
 	}
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
-		return &Failure{Status: http.StatusRequestEntityTooLarge, Err: errors.New("authorize: the body is longer than 1 MiB")}
-	} else if err != nil && !errors.Is(err, http.ErrNotMultipart) {
+		return &Failure{
+			Status: http.StatusRequestEntityTooLarge,
+			Err:    errors.New("authorize: the body is longer than 1 MiB"),
+		}
+	}
+	if err != nil && !errors.Is(err, http.ErrNotMultipart) {
 		return &Failure{Status: http.StatusBadRequest, Err: errors.New("authorize: the form is malformed")}
 	}
 	return nil

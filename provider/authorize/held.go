@@ -38,7 +38,8 @@ func (s *signIn) hold(reply *response) (bridge.Message, error) {
 	next := bridge.Message{URL: s.config.Path + "?" + answerParam + "=" + id}
 	location := reply.header.Get("Location")
 	if location == "" || len(location) > maxHeldLocation {
-		location, next.Form = "", url.Values{answerParam: {reply.encode()}}
+		location = ""
+		next.Form = url.Values{answerParam: {reply.encode()}}
 	}
 	sum := sha256.Sum256([]byte(next.Form.Get(answerParam)))
 
@@ -57,10 +58,13 @@ func (s *signIn) release(id string) error {
 	err := s.answerCookie.Read(s.r, func(v cookie.Value) bool {
 		var sum [sha256.Size]byte
 		r := wire.NewReader(string(v.Data))
-		layout, heldID, expires := r.Int(), r.String(), r.Time()
+		layout := r.Int()
+		heldID := r.String()
+		expires := r.Time()
 		location = r.String()
 		r.Fixed(sum[:])
-		return r.Done() && layout == layoutHeld && heldID == id && s.core.Now().Before(expires) && sum == sha256.Sum256([]byte(posted))
+		return r.Done() && layout == layoutHeld && heldID == id &&
+			s.core.Now().Before(expires) && sum == sha256.Sum256([]byte(posted))
 	})
 	if err != nil {
 		return s.unknown()
@@ -68,7 +72,8 @@ func (s *signIn) release(id string) error {
 	reply := &response{status: http.StatusSeeOther, header: http.Header{"Location": {location}}}
 	if location == "" {
 		var ok bool
-		if reply, ok = decodeResponse(posted); !ok {
+		reply, ok = decodeResponse(posted)
+		if !ok {
 			return s.unknown()
 		}
 	}

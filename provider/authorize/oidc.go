@@ -20,7 +20,8 @@ import (
 // maxParamsSize bounds what an OpenID Connect request puts into cookies.
 const maxParamsSize = 4096
 
-var errNoConsentStep = errors.New("authorize: prompt=consent made no step run: set Step.PerApp on the step that asks for consent")
+var errNoConsentStep = errors.New("authorize: prompt=consent made no step run: " +
+	"set Step.PerApp on the step that asks for consent")
 
 // BeginOIDC is [Handler.Begin] for the parameters of an OpenID Connect or OAuth 2
 // request. Check the client and its redirect URI first: Lanyard trusts client_id.
@@ -198,7 +199,8 @@ func (s *signIn) readHint(token string) error {
 			return err
 		}
 	}
-	s.pairwiseSub, s.Fresh = sub, true
+	s.pairwiseSub = sub
+	s.Fresh = true
 	return err
 }
 

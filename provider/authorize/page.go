@@ -85,7 +85,8 @@ type TryAgain string
 func (t TryAgain) Error() string { return string(t) }
 
 func (s *signIn) page(id string) Page {
-	name, token := s.names[s.Flow], s.tx.Token()
+	name := s.names[s.Flow]
+	token := s.tx.Token()
 	action := func(step string) string {
 		return s.config.Path + "?" + url.Values{flowParam: {name}, stepParam: {step}}.Encode()
 	}
@@ -107,7 +108,8 @@ func (s *signIn) page(id string) Page {
 }
 
 func hiddenInput(name, value string) template.HTML {
-	return template.HTML(`<input type="hidden" name="` + name + `" value="` + html.EscapeString(value) + `">`) //nolint:gosec // The name is a constant, and the value is escaped.
+	//nolint:gosec // The name is a constant, and the value is escaped.
+	return template.HTML(`<input type="hidden" name="` + name + `" value="` + html.EscapeString(value) + `">`)
 }
 
 // show has the host write a page.

@@ -97,9 +97,12 @@ func unpack(flow *provider.Flow, owner string, packed provider.Request) (state, 
 		}
 		r = wire.NewReader(texts)
 	}
-	s.State, s.LoginHint, s.Restart = r.String(), r.String(), r.String()
+	s.State = r.String()
+	s.LoginHint = r.String()
+	s.Restart = r.String()
 	var endsInState bool
-	if r.Flags(&endsInState); endsInState {
+	r.Flags(&endsInState)
+	if endsInState {
 		s.Restart += s.State
 	}
 	s.pairwiseSub = r.String()

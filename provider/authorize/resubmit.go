@@ -33,7 +33,8 @@ func (s *signIn) resubmit() error {
 
 	page := newPageResponse(s.w)
 	// This replaces the host's policy, which may forbid the script.
-	page.header.Set("Content-Security-Policy", "default-src 'none'; base-uri 'none'; frame-ancestors 'none'; script-src 'nonce-"+form.Nonce+"'")
+	page.header.Set("Content-Security-Policy",
+		"default-src 'none'; base-uri 'none'; frame-ancestors 'none'; script-src 'nonce-"+form.Nonce+"'")
 	_ = resubmitPage.Execute(page, form) // The buffer cannot fail.
 	page.send(s.w)
 	return nil
@@ -45,8 +46,10 @@ var resubmitPage = template.Must(template.New("").Parse(`<!doctype html>
 <meta name="color-scheme" content="light dark">
 <title>Signing in</title>
 <form method="{{.Method}}" action="{{.Action}}">
-{{- range $name, $values := .Fields}}{{range $values}}<input type="hidden" name="{{$name}}" value="{{.}}">{{end}}{{end -}}
+{{- range $name, $values := .Fields}}{{range $values -}}
+<input type="hidden" name="{{$name}}" value="{{.}}">{{end}}{{end -}}
 <noscript><button>Continue</button></noscript></form>
-<script nonce="{{.Nonce}}">HTMLFormElement.prototype.submit.call(document.currentScript.previousElementSibling);</script>
+<script nonce="{{.Nonce}}">` +
+	`HTMLFormElement.prototype.submit.call(document.currentScript.previousElementSibling);</script>
 </html>
 `))

@@ -61,7 +61,8 @@ func (s *signIn) resume(flow *provider.Flow, find func() (*provider.Transaction,
 		return err
 	}
 	var ours bool
-	if s.state, ours = unpack(flow, s.owner(flow), tx.Request()); !ours {
+	s.state, ours = unpack(flow, s.owner(flow), tx.Request())
+	if !ours {
 		return s.unknown()
 	}
 	s.tx = tx
@@ -94,7 +95,8 @@ func (s *signIn) perform(step provider.Step) (err error) {
 	own := s.config.Steps[step.ID]
 	page := s.page(step.ID)
 	if own.isUpstream() {
-		if page.UpstreamState, err = s.visit(step.ID); err != nil {
+		page.UpstreamState, err = s.visit(step.ID)
+		if err != nil {
 			return err
 		}
 	}
@@ -142,7 +144,9 @@ func (s *signIn) run(id string, page Page) error {
 func (s *signIn) askAgain(id string, problem TryAgain) error {
 	next, _ := s.tx.Next()
 	choice := s.tx.Choice()
-	unattended := slices.ContainsFunc(append(choice.OneOf, next), func(o provider.Step) bool { return o.ID == id && o.Unattended })
+	unattended := slices.ContainsFunc(append(choice.OneOf, next), func(o provider.Step) bool {
+		return o.ID == id && o.Unattended
+	})
 	step := s.config.Steps[id]
 	write := step.Show
 	switch {

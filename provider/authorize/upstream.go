@@ -59,7 +59,9 @@ func (s *signIn) serveReturn() error {
 func (s *signIn) resumeReturn(t target, rest string) error {
 	flow := s.flows[t.flow]
 	if state, isVisit := strings.CutPrefix(rest, visitMark); isVisit {
-		return s.resume(flow, func() (*provider.Transaction, error) { return flow.ResumeVisit(s.w, s.r, t.step, state) })
+		return s.resume(flow, func() (*provider.Transaction, error) {
+			return flow.ResumeVisit(s.w, s.r, t.step, state)
+		})
 	}
 	err := s.resume(flow, func() (*provider.Transaction, error) { return flow.ResumeToken(s.w, s.r, rest) })
 	if err == nil && s.hasVisits {
