@@ -40,7 +40,8 @@ func (s *Server) answer(w http.ResponseWriter, r *http.Request, a authorize.Answ
 	answer.Claims[answer.Policy.Config.SubjectClaim] = claim.String(a.Subject)
 	answer.Token = s.token(r, answer)
 	if answer.Token["sub"].IsEmpty() {
-		return fmt.Errorf("b2cserver: no step of %s gave the token's subject, %s", answer.Policy.ID, answer.Policy.TokenSubject)
+		return fmt.Errorf("b2cserver: no step of %s gave the token's subject, %s",
+			answer.Policy.ID, answer.Policy.TokenSubject)
 	}
 	answer.ClientInfo = s.clientInfo(answer)
 	return s.config.Answer(w, r, answer)

@@ -72,7 +72,8 @@ func (c Config) validate() error {
 			return err
 		}
 		if !strings.EqualFold(p.Tenant, first.Tenant) {
-			return fmt.Errorf("%s is of the tenant %q and %s of %q, want one tenant", first.File, first.Tenant, p.File, p.Tenant)
+			return fmt.Errorf("%s is of the tenant %q and %s of %q, want one tenant",
+				first.File, first.Tenant, p.File, p.Tenant)
 		}
 	}
 	return nil

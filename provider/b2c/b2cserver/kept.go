@@ -40,7 +40,8 @@ func (k tokenKeeper) Record(r provider.Report) (provider.Record, error) {
 	claims := claim.Set{}
 	maps.Copy(claims, record.Claims)
 	for _, output := range k.policy.Profile(r.Step.ID).Outputs {
-		name, value := output.Name, r.Outcome.Claims[output.Name]
+		name := output.Name
+		value := r.Outcome.Claims[output.Name]
 		// What a resolver gives may hold for this request alone.
 		if k.names[name] && output.Resolver == "" && !value.IsEmpty() && claims[name].IsEmpty() {
 			claims[copyName(r.Step.ID, name)] = value

@@ -11,7 +11,8 @@ import (
 
 // outputs returns the claims that go on from a step: those that it gives, and the defaults for the rest.
 func (s *Server) outputs(r *http.Request, page Page, reported claim.Set) (given, defaults claim.Set) {
-	profile, subject := page.Profile, page.Policy.Config.SubjectClaim
+	profile := page.Profile
+	subject := page.Policy.Config.SubjectClaim
 	defaults = profile.OutputClaims(nil, nil)
 	given = profile.OutputClaims(defaults, reported) // With that bag, only a default that always applies does.
 	// A step that names a user is always heard, so that one user's sign-in never goes on as another's.

@@ -52,9 +52,15 @@ func followedLink(r *http.Request) *authorize.Error {
 	}
 	switch r.URL.Query().Get(linkParam) {
 	case cancelLink:
-		return &authorize.Error{Code: "access_denied", Description: "AADB2C90091: The user has cancelled entering self-asserted information."}
+		return &authorize.Error{
+			Code:        "access_denied",
+			Description: "AADB2C90091: The user has cancelled entering self-asserted information.",
+		}
 	case forgotPassword:
-		return &authorize.Error{Code: "access_denied", Description: "AADB2C90118: The user has forgotten their password."}
+		return &authorize.Error{
+			Code:        "access_denied",
+			Description: "AADB2C90118: The user has forgotten their password.",
+		}
 	}
 	return nil
 }
@@ -73,7 +79,9 @@ func (s *Server) page(p authorize.Page) Page {
 		page.ReturnPath = s.returnPath(page.Profile)
 	}
 	for _, option := range p.Options {
-		isReset := slices.ContainsFunc(p.Options, func(o authorize.Option) bool { return policy.Profile(o.Step).ForgotPassword == option.Step })
+		isReset := slices.ContainsFunc(p.Options, func(o authorize.Option) bool {
+			return policy.Profile(o.Step).ForgotPassword == option.Step
+		})
 		if isReset {
 			page.ForgotPassword = option.Link
 		} else {

@@ -55,7 +55,12 @@ func (v resolver) valueOf(c b2c.Claim) claim.Value {
 	})
 	if !resolved {
 		err := fmt.Errorf("b2cserver: the claim %s was left out: give %s a value in Config.Resolve", c.Name, c.Resolver)
-		v.core.Emit(v.r.Context(), event.Event{Kind: event.Advice, Policy: v.policy.ID, App: v.params.Get("client_id"), Err: err})
+		v.core.Emit(v.r.Context(), event.Event{
+			Kind:   event.Advice,
+			Policy: v.policy.ID,
+			App:    v.params.Get("client_id"),
+			Err:    err,
+		})
 	}
 	if !resolved || text == "" {
 		return claim.Value{}

@@ -44,11 +44,14 @@ func (s *Server) addSteps(joined map[string]authorize.Step, policy *b2c.Policy, 
 		other, known := joined[step.ID]
 		switch {
 		case own.Check == nil:
-			return fmt.Errorf("the profile %s has no Check: set Config.Kinds[b2c.%s] or Config.Profiles", profile.ID, profile.Kind)
+			return fmt.Errorf("the profile %s has no Check: set Config.Kinds[b2c.%s] or Config.Profiles",
+				profile.ID, profile.Kind)
 		case own.Show == nil && !step.Unattended:
-			return fmt.Errorf("the profile %s has no Show: set Config.Kinds[b2c.%s] or Config.Profiles", profile.ID, profile.Kind)
+			return fmt.Errorf("the profile %s has no Show: set Config.Kinds[b2c.%s] or Config.Profiles",
+				profile.ID, profile.Kind)
 		case known && other.ReturnPath != added.ReturnPath:
-			return fmt.Errorf("the profile %s is an identity provider in only some of the policies: rename one", profile.ID)
+			return fmt.Errorf("the profile %s is an identity provider in only some of the policies: rename one",
+				profile.ID)
 		}
 		joined[step.ID] = added
 	}
@@ -95,8 +98,10 @@ func (s *Server) check(r *http.Request, p authorize.Page) (provider.Outcome, err
 		return provider.Outcome{}, err
 	}
 	outcome.Claims, outcome.Defaults = s.outputs(r, page, outcome.Claims)
-	if subject := page.Policy.Config.SubjectClaim; mustNameUser(page.Profile, subject) && outcome.Claims[subject].IsEmpty() {
-		return provider.Outcome{}, fmt.Errorf("b2cserver: the check of %s passed, and did not report the user as %q", page.Profile.ID, subject)
+	subject := page.Policy.Config.SubjectClaim
+	if mustNameUser(page.Profile, subject) && outcome.Claims[subject].IsEmpty() {
+		return provider.Outcome{}, fmt.Errorf("b2cserver: the check of %s passed, and did not report the user as %q",
+			page.Profile.ID, subject)
 	}
 	outcome.Remember = outcome.Remember && page.Profile.RememberMe
 	if len(outcome.Methods) == 0 && step.Method != "" {
