@@ -89,7 +89,9 @@ func (k *stored) decode(ctx context.Context, key, content string, version int64,
 }
 
 // Find deletes damaged records, which would clog the index for good.
-func (k *stored) Find(ctx context.Context, index Index, limit int) (sessions []*record.Session, newer []string, err error) {
+func (k *stored) Find(
+	ctx context.Context, index Index, limit int,
+) (sessions []*record.Session, newer []string, err error) {
 	ctx, cancel := k.withTimeout(ctx)
 	defer cancel()
 	found, err := k.Store.Find(ctx, k.keys.index(index), limit)
