@@ -66,7 +66,8 @@ func changedClaims(before, latest *record.Session, began time.Time) claim.Set {
 	if len(changes) == 0 {
 		return nil
 	}
-	was, is := before.Proofs.Claims(), latest.Proofs.Claims()
+	was := before.Proofs.Claims()
+	is := latest.Proofs.Claims()
 	changed := claim.Set{}
 	for name, at := range changes {
 		if was[name] != is[name] || (!began.IsZero() && at.After(began)) {

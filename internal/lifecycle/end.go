@@ -39,7 +39,8 @@ const (
 func (m *Manager) End(ctx context.Context, e Ending, sessions ...*record.Session) (gone []*record.Session, err error) {
 	ctx, cancel := keeper.WithoutCancel(ctx)
 	defer cancel()
-	links, done := m.newLinkFinder(), map[string]bool{}
+	links := m.newLinkFinder()
+	done := map[string]bool{}
 	err = each(ctx, sessions, func(s *record.Session) (err error) {
 		group := []*record.Session{s}
 		if e.Reach != OnlyThese {

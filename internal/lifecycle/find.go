@@ -34,7 +34,9 @@ func (m *Manager) List(ctx context.Context, subject string) ([]Judged, error) {
 // sessionsToChange returns all of the user's sessions that have not ended, and the ids
 // of those of a newer format. It refuses an empty subject, or the caller would think
 // that a user's sessions had changed.
-func (m *Manager) sessionsToChange(ctx context.Context, subject string) (sessions []*record.Session, newer []string, err error) {
+func (m *Manager) sessionsToChange(
+	ctx context.Context, subject string,
+) (sessions []*record.Session, newer []string, err error) {
 	sessions, newer, err = m.Keeper.Find(ctx, keeper.ByUser(subject), 0)
 	if err == nil && subject == "" {
 		return nil, nil, ErrNoSubject
@@ -131,8 +133,11 @@ func (m *Manager) ByUpstream(ctx context.Context, issuer, sid, subject string) (
 	sessions, _, err := m.Keeper.Find(ctx, index, 0)
 	return slices.DeleteFunc(sessions, func(s *record.Session) bool {
 		return !slices.ContainsFunc(s.Upstreams(), func(u record.Upstream) bool {
+			sameIssuer := issuer == "" || u.Issuer == issuer
+			sameSID := sid == "" || u.SID == sid
 			// A session that was not given the subject is still ended by its sid.
-			return (issuer == "" || u.Issuer == issuer) && (sid == "" || u.SID == sid) && (subject == "" || u.User() == "" || u.User() == subject)
+			sameUser := subject == "" || u.User() == "" || u.User() == subject
+			return sameIssuer && sameSID && sameUser
 		})
 	}), err
 }

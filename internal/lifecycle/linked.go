@@ -67,7 +67,9 @@ func (f linkFinder) group(ctx context.Context, s *record.Session, reach Reach) (
 // so that ending many linked sessions takes linear work.
 func (f linkFinder) dropEnded(s *record.Session, done map[string]bool) {
 	if linked, asked := f.found[linkOf(s)]; asked {
-		f.found[linkOf(s)] = slices.DeleteFunc(linked, func(one *record.Session) bool { return done[one.ID] || one.Tombstone != nil })
+		f.found[linkOf(s)] = slices.DeleteFunc(linked, func(one *record.Session) bool {
+			return done[one.ID] || one.Tombstone != nil
+		})
 	}
 }
 
@@ -93,7 +95,8 @@ func reaches(s, linked *record.Session) bool {
 
 // withLinked returns sessions, each after those that are linked to it.
 func (m *Manager) withLinked(ctx context.Context, sessions ...*record.Session) (all []*record.Session, err error) {
-	links, seen := m.newLinkFinder(), map[string]bool{}
+	links := m.newLinkFinder()
+	seen := map[string]bool{}
 	for _, s := range sessions {
 		group, err := links.group(ctx, s, WholeBrowser)
 		if err != nil {

@@ -204,7 +204,9 @@ func (m *Manager) openAll(ctx context.Context, c Cookie, at rules.Moment) ([]Hel
 // change edits a session on behalf of its cookie. It judges the version that it is about
 // to replace, and goes on only if the cookie still has its secret. A refusal comes with
 // that verdict.
-func (m *Manager) change(ctx context.Context, h Held, who asker, at rules.Moment, edit func(*Held) error) (Held, error) {
+func (m *Manager) change(
+	ctx context.Context, h Held, who asker, at rules.Moment, edit func(*Held) error,
+) (Held, error) {
 	next := h
 	_, err := m.Keeper.Update(ctx, h.Session, func(s *record.Session) error {
 		next = h

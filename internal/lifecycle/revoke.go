@@ -65,7 +65,9 @@ func (m *Manager) RevokeAll(ctx context.Context, subject string, except []string
 	return cmp.Or(err, errLine)
 }
 
-func (m *Manager) revoke(ctx context.Context, subject string, chosen func(id string) bool) (gone []*record.Session, err error) {
+func (m *Manager) revoke(
+	ctx context.Context, subject string, chosen func(id string) bool,
+) (gone []*record.Session, err error) {
 	ctx, cancel := keeper.WithoutCancel(ctx)
 	defer cancel()
 	sessions, newer, err := m.sessionsToChange(ctx, subject)

@@ -97,7 +97,9 @@ type signIn struct {
 //
 // It also returns this browser's sessions that it ended, even with an error. An error
 // that wraps ErrNoSession means that base or the proofs no longer hold.
-func (g *Guard) SignIn(ctx context.Context, b Browser, c Cookie, base *Held, in SignIn) (Held, []*record.Session, error) {
+func (g *Guard) SignIn(
+	ctx context.Context, b Browser, c Cookie, base *Held, in SignIn,
+) (Held, []*record.Session, error) {
 	if base == nil && in.Subject == "" {
 		return Held{}, nil, ErrNoSubject
 	}
