@@ -56,7 +56,8 @@ func (c *claim) page(ctx context.Context) (more bool, failed error) {
 			return false, failed
 		}
 		changed, err := c.session(ctx, s)
-		more, failed = more || changed, cmp.Or(failed, err)
+		more = more || changed
+		failed = cmp.Or(failed, err)
 	}
 	return more && len(ended) >= pageSize, failed
 }
@@ -72,7 +73,8 @@ func (c *claim) session(ctx context.Context, s *record.Session) (changed bool, e
 	defer cancel()
 	var won []Delivery
 	s, err = c.keeper.Update(ctx, s, func(s *record.Session) error {
-		if won, changed = c.take(s); !changed {
+		won, changed = c.take(s)
+		if !changed {
 			return keeper.ErrUnchanged
 		}
 		return nil
@@ -94,9 +96,12 @@ func (c *claim) isDue(call record.Call) bool { return !call.Due.After(c.start) }
 
 // take edits the calls of s that are due, and returns those that it leased.
 func (c *claim) take(s *record.Session) (won []Delivery, changed bool) {
-	now, calls, capacity := c.now(), s.Calls(), c.currentCapacity()
+	now := c.now()
+	calls := s.Calls()
+	capacity := c.currentCapacity()
 	for i := range calls {
-		call, app := &calls[i], calls[i].App.ID
+		call := &calls[i]
+		app := call.App.ID
 		if !c.isDue(*call) || len(c.leased)+len(won) >= c.limit {
 			continue
 		}
@@ -107,12 +112,15 @@ func (c *claim) take(s *record.Session) (won []Delivery, changed bool) {
 			}
 			// Once the window has closed, the call is leased so that its end is reported.
 			if now.Sub(s.Tombstone.Ended) < keeper.DeliveryWindow {
-				call.Due, changed = later, true
+				call.Due = later
+				changed = true
 				continue
 			}
 		}
-		call.Attempts, call.Due = call.Attempts+1, now.Add(c.lease)
-		won, changed = append(won, delivery(s, *call)), true
+		call.Attempts++
+		call.Due = now.Add(c.lease)
+		won = append(won, delivery(s, *call))
+		changed = true
 	}
 	return won, changed
 }

@@ -61,12 +61,14 @@ func (o *Outbox) SetNotifier(lease time.Duration, notify func(context.Context, [
 // FirstCalls returns the calls for a tombstone. Those that this server can make are
 // leased to it, and the others are due at once for any worker.
 func (o *Outbox) FirstCalls(apps []record.App, now time.Time) []record.Call {
-	n, capacity := o.notifier.Load(), o.currentCapacity()
+	n := o.notifier.Load()
+	capacity := o.currentCapacity()
 	calls := make([]record.Call, len(apps))
 	for i, app := range apps {
 		calls[i] = record.Call{App: app, Due: now}
 		if n != nil && capacity.CanQueue(app.ID) {
-			calls[i].Attempts, calls[i].Due = 1, now.Add(n.lease)
+			calls[i].Attempts = 1
+			calls[i].Due = now.Add(n.lease)
 		}
 	}
 	return calls
@@ -91,7 +93,9 @@ func Deliveries(ended ...*record.Session) (deliveries []Delivery) {
 
 // Tell hands the apps of sessions that the caller has ended to the notifier, if there is one.
 func (o *Outbox) Tell(ctx context.Context, ended ...*record.Session) {
-	if n, deliveries := o.notifier.Load(), Deliveries(ended...); n != nil && len(deliveries) > 0 {
+	n := o.notifier.Load()
+	deliveries := Deliveries(ended...)
+	if n != nil && len(deliveries) > 0 {
 		n.notify(ctx, deliveries)
 	}
 }
