@@ -57,7 +57,9 @@ type Guard[S, P, A any] interface {
 	// a real sign-in. It returns the session, which is nil under a Suppressed policy,
 	// and those of this browser that it ended. An error that wraps ErrNoSession
 	// means that base or the proofs no longer hold.
-	Commit(w http.ResponseWriter, r *http.Request, base S, in lifecycle.SignIn, proofs []Proof[P], app A) (S, []S, error)
+	Commit(
+		w http.ResponseWriter, r *http.Request, base S, in lifecycle.SignIn, proofs []Proof[P], app A,
+	) (S, []S, error)
 	// Proofs returns those of a session that serve the app, oldest first.
 	Proofs(s S, app string) []Proof[P]
 	// These are the methods of lifecycle.Guard.
