@@ -31,7 +31,9 @@ func (c cluster) find(ctx context.Context, index string, limit int) ([]session.R
 
 // findWithin returns the records behind the first window entries of index, or
 // behind all if window is 0, and whether that was the whole index.
-func (c cluster) findWithin(ctx context.Context, index string, window int64) (found []session.Record, whole bool, err error) {
+func (c cluster) findWithin(
+	ctx context.Context, index string, window int64,
+) (found []session.Record, whole bool, err error) {
 	members, err := c.client.ZRangeWithScores(ctx, c.indexPrefix+index, 0, window-1).Result()
 	if err != nil {
 		return nil, false, err

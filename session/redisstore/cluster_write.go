@@ -112,7 +112,8 @@ func plan(old value, rec session.Record, write token) change {
 	kept := make(map[string]bool, len(rec.Indexes))
 	for _, e := range old.entries(rec.Key) {
 		if old.rank == rec.Rank && slices.Contains(rec.Indexes, e.index) {
-			ch.kept, kept[e.index] = append(ch.kept, e), true
+			ch.kept = append(ch.kept, e)
+			kept[e.index] = true
 		} else {
 			ch.dropped = append(ch.dropped, e)
 		}
@@ -145,7 +146,8 @@ func (c cluster) announce(ctx context.Context, ch change) error {
 
 // commit returns [redis.Nil] if the record is not the one expected.
 func (c cluster) commit(ctx context.Context, ch change) error {
-	key, ttl := c.recordPrefix+ch.rec.Key, storerule.Millis(ch.rec.TTL)
+	key := c.recordPrefix + ch.rec.Key
+	ttl := storerule.Millis(ch.rec.TTL)
 	raw := formatValue(ch.rec, ch.token, slices.Concat(ch.kept, ch.added))
 	if ch.old.version == 0 {
 		return c.send(ctx, c.mustWait(ch.rec), "set", key, raw, "px", ttl, "nx").Err()

@@ -25,7 +25,8 @@ end
 `
 
 // unlistedFunction defines isLive and isUnlisted for the scripts of [oneNode].
-const unlistedFunction = listsFunction + `local function isLive(fields) return fields:find(' ` + keeper.UserIndexStart + `', 1, true) end
+const unlistedFunction = listsFunction +
+	`local function isLive(fields) return fields:find(' ` + keeper.UserIndexStart + `', 1, true) end
 local function isUnlisted(key, raw)
 	local rank, fields = raw:match('^1 [^ \n]* %d+ (%d+)([^\n]*)\n')
 	if not rank or not isLive(fields) then return false end

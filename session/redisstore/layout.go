@@ -79,11 +79,13 @@ func formatValue(rec session.Record, write token, entries []entry) []byte {
 	for _, e := range entries {
 		raw = fmt.Appendf(raw, " %s=%s", e.index, e.token)
 	}
-	return append(append(raw, '\n'), rec.Data...)
+	raw = append(raw, '\n')
+	return append(raw, rec.Data...)
 }
 
 func parseValue(raw []byte) value {
-	stamp, space := raw[:min(len(raw), stampSize)], []byte(" ")
+	stamp := raw[:min(len(raw), stampSize)]
+	space := []byte(" ")
 	line, data, complete := bytes.Cut(raw, []byte("\n"))
 	line, known := bytes.CutPrefix(line, []byte(format))
 	_, line, _ = bytes.Cut(line, space)

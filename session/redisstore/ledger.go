@@ -92,7 +92,8 @@ func (l *ledger) keep(ctx context.Context, rec session.Record) error {
 	line, _ := lines.DecodeLine(string(lines.Content(rec.Data))) // Without a time, it is the first to be replaced.
 	now := time.Now()
 	at := max(line.At.Unix(), 0)*1e9 + int64(line.At.Nanosecond())
-	member := fmt.Sprintf("%s %020d %020d %s", rec.Key, at, now.Add(rec.TTL).UnixMilli(), formatValue(rec, newToken(now), nil))
+	expires := now.Add(rec.TTL).UnixMilli()
+	member := fmt.Sprintf("%s %020d %020d %s", rec.Key, at, expires, formatValue(rec, newToken(now), nil))
 	_, err := l.open(ctx, rec.TTL, copyScript, rec.Key, member, now.UnixMilli())
 	return err
 }

@@ -75,7 +75,8 @@ return raw and {raw, tostring(isUnlisted(KEYS[1]:sub(#records + 1), raw))}`
 // A record's indexes outlast it. So a write that does not prolong the record leaves the
 // expiries of those that it stays in alone. The record then also keeps its expiry if the new one is later by
 // only a 10,000th, as it is when a session's own expiry has not moved.
-const writeScript = scriptStart + entryFunctions + `local expected, header, token, rank, data, ttl, indexTTL = unpack(ARGV, 4)
+const writeScript = scriptStart + entryFunctions +
+	`local expected, header, token, rank, data, ttl, indexTTL = unpack(ARGV, 4)
 local key, raw = KEYS[1]:sub(#records + 1), redis.call('get', KEYS[1])
 local version, oldRank, old = 0, nil, {}
 if raw then version, oldRank, old = parse(raw) end
@@ -114,7 +115,8 @@ return 1`
 
 // findScript takes an index as its key, and a limit. It returns each record's key
 // followed by its value and whether it is unlisted. A write in steps may have two members for one record.
-const findScript = scriptStart + entryFunctions + primaryOnly + `local index, limit = KEYS[1]:sub(#indexes + 1), tonumber(ARGV[4])
+const findScript = scriptStart + entryFunctions + primaryOnly +
+	`local index, limit = KEYS[1]:sub(#indexes + 1), tonumber(ARGV[4])
 local found, seen, position = {}, {}, 0
 repeat
 	local members = redis.call('zrange', KEYS[1], position, position + 99)
@@ -136,7 +138,8 @@ func (n oneNode) command(script string, keys []string, args ...any) []any {
 	for _, key := range keys {
 		command = append(command, key)
 	}
-	return append(append(command, n.recordPrefix, n.indexPrefix, time.Now().Add(-abandonAfter).Unix()), args...)
+	command = append(command, n.recordPrefix, n.indexPrefix, time.Now().Add(-abandonAfter).Unix())
+	return append(command, args...)
 }
 
 func (n oneNode) getChecked(ctx context.Context, key string) (value, error) {
@@ -201,7 +204,8 @@ func (n oneNode) delete(ctx context.Context, key string) error {
 }
 
 func (n oneNode) find(ctx context.Context, index string, limit int) (found []session.Record, err error) {
-	reply, err := n.client.Do(ctx, n.command(findScript, []string{n.indexPrefix + index, n.ledger.key}, limit)...).StringSlice()
+	keys := []string{n.indexPrefix + index, n.ledger.key}
+	reply, err := n.client.Do(ctx, n.command(findScript, keys, limit)...).StringSlice()
 	for one := range slices.Chunk(reply, 3) {
 		found = append(found, parseChecked(one[1], one[2]).record(one[0]))
 	}

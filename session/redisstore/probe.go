@@ -54,7 +54,8 @@ func (p *probe) isOneNode(ctx context.Context) (bool, error) {
 		p.passed.Store(true)
 		return true, nil
 	case redis.IsReadOnlyError(err):
-		return false, fmt.Errorf("the server is a replica, which learns of a sign-out late: connect to the primary, without ReplicaOnly: %w", err)
+		return false, fmt.Errorf("the server is a replica, which learns of a sign-out late: "+
+			"connect to the primary, without ReplicaOnly: %w", err)
 	case errors.As(err, &reply):
 		// Redis refused the script, or a key is missing. The cluster backend works anywhere.
 		p.failedAt.Store(new(time.Now()))
@@ -66,7 +67,8 @@ func (p *probe) isOneNode(ctx context.Context) (bool, error) {
 
 // run has one script write many keys, and then reads and deletes each by itself.
 func (p *probe) run(ctx context.Context) error {
-	prefix, pipe := p.prefix+rand.Text()+":", p.client.Pipeline()
+	prefix := p.prefix + rand.Text() + ":"
+	pipe := p.client.Pipeline()
 	// On Redis Cluster, the tags 1 and 2 lie in different slots.
 	pipe.Eval(ctx, probeScript, []string{prefix + "{1}", prefix + "{2}"}, prefix, probeKeys)
 	for i := range probeKeys {

@@ -38,7 +38,8 @@ func (s *server) sendAndWait(ctx context.Context, args ...any) *redis.Cmd {
 	case wait.Err() != nil:
 		write.SetErr(fmt.Errorf("waiting for replicas: %w", wait.Err()))
 	case wait.Val() < int64(s.replicas):
-		write.SetErr(fmt.Errorf("%d of the %d replicas in Config.WaitForReplicas answered within %v", wait.Val(), s.replicas, replicaWait))
+		write.SetErr(fmt.Errorf("%d of the %d replicas in Config.WaitForReplicas answered within %v",
+			wait.Val(), s.replicas, replicaWait))
 	}
 	return write
 }

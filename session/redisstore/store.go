@@ -65,7 +65,8 @@ func New(client redis.UniversalClient, cfg Config) (*Store, error) {
 		return nil, fmt.Errorf("redisstore: Config.WaitForReplicas is %d, must not be negative", cfg.WaitForReplicas)
 	}
 	if cfg.WaitForReplicas > 0 && s.probe.cluster {
-		return nil, errors.New("redisstore: Config.WaitForReplicas is not for Redis Cluster: plan a failover with CLUSTER FAILOVER")
+		return nil, errors.New("redisstore: Config.WaitForReplicas is not for Redis Cluster: " +
+			"plan a failover with CLUSTER FAILOVER")
 	}
 	s.server = &server{
 		client: client, recordPrefix: prefix + "r:", indexPrefix: prefix + "i:",
@@ -155,8 +156,11 @@ func (s *Store) createThenGet(ctx context.Context, e keeper.Entry, key string) (
 	var other session.Record
 	if node, isOneNode := b.(oneNode); isOneNode && keeper.IsLine(key) && !s.server.mustWait(rec) {
 		other, err = node.createThenGetLine(ctx, rec, key)
-	} else if err = b.create(ctx, rec); err == nil {
-		other, err = s.get(ctx, key)
+	} else {
+		err = b.create(ctx, rec)
+		if err == nil {
+			other, err = s.get(ctx, key)
+		}
 	}
 	return keeper.Entry(other), wrap("create", err)
 }
