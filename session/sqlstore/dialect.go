@@ -58,7 +58,9 @@ func (d Dialect) contended(err error) bool {
 		text := err.Error()
 		return strings.Contains(text, "database is locked") || strings.Contains(text, "database table is locked")
 	case MySQL:
-		return isMySQLError(err, mysqlDeadlock) || isMySQLError(err, mysqlLockWaitTimeout) || isMySQLError(err, mysqlRecordChanged)
+		return isMySQLError(err, mysqlDeadlock) ||
+			isMySQLError(err, mysqlLockWaitTimeout) ||
+			isMySQLError(err, mysqlRecordChanged)
 	}
 	// This arises where the default isolation level is stricter than read committed.
 	const serializationFailure = "40001"

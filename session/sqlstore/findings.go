@@ -121,7 +121,8 @@ func mysqlHazards() []finding {
 			"run ALTER TABLE with ENGINE = InnoDB on lanyard_records and lanyard_indexes",
 	}, {
 		// MariaDB and MySQL name the variable differently.
-		`SHOW VARIABLES WHERE Variable_name IN ('tx_isolation', 'transaction_isolation') AND Value = 'READ-UNCOMMITTED'`,
+		`SHOW VARIABLES WHERE Variable_name IN ('tx_isolation', 'transaction_isolation') ` +
+			`AND Value = 'READ-UNCOMMITTED'`,
 		"the isolation level is READ UNCOMMITTED, so a revocation could miss a session that is being written: " +
 			"set READ COMMITTED or a stricter one",
 	}}

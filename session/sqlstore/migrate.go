@@ -55,7 +55,8 @@ func (s *Store) applyScripts(ctx context.Context, q querier, readOnly bool) erro
 	case have > len(scripts):
 		return fmt.Errorf("the schema has version %d, and this release knows only version %d", have, len(scripts))
 	case have < len(scripts) && readOnly:
-		return fmt.Errorf("the schema has version %d and needs version %d: apply Dialect.Migrations, or unset Config.SkipMigration", have, len(scripts))
+		return fmt.Errorf("the schema has version %d and needs version %d: "+
+			"apply Dialect.Migrations, or unset Config.SkipMigration", have, len(scripts))
 	}
 	for _, script := range scripts[have:] {
 		if err := s.runScript(ctx, q, script); err != nil {
@@ -107,12 +108,14 @@ func (s *Store) aloneInMySQL(ctx context.Context, change func(querier) error) er
 // prepareFile turns on write-ahead logging, so that readers do not wait for
 // writers. The setting stays with the file.
 func (s *Store) prepareFile(ctx context.Context, readOnly bool) error {
+	const query = `SELECT file FROM pragma_database_list WHERE name = 'main'`
 	var file string
-	if err := s.db.QueryRowContext(ctx, `SELECT file FROM pragma_database_list WHERE name = 'main'`).Scan(&file); err != nil {
+	if err := s.db.QueryRowContext(ctx, query).Scan(&file); err != nil {
 		return err
 	}
 	if file == "" {
-		return errors.New("the database has no file, so it would vanish with its connection: open a file, or use session.NewMemoryStore")
+		return errors.New("the database has no file, so it would vanish with its connection: " +
+			"open a file, or use session.NewMemoryStore")
 	}
 	if readOnly {
 		return nil
@@ -144,7 +147,8 @@ func (s *Store) schemaVersion(ctx context.Context, q querier) (int, error) {
 	if err := q.QueryRowContext(ctx, s.sql.hasSchema).Scan(&exists); err != nil || !exists {
 		return 0, err
 	}
+	const query = `SELECT coalesce(max(version), 0) FROM lanyard_schema WHERE version > 0`
 	var version int
-	err := q.QueryRowContext(ctx, `SELECT coalesce(max(version), 0) FROM lanyard_schema WHERE version > 0`).Scan(&version)
+	err := q.QueryRowContext(ctx, query).Scan(&version)
 	return version, err
 }

@@ -41,7 +41,8 @@ func (s *Store) probe(ctx context.Context) error {
 // lifeOfARecord needs each trigger. Its names differ only in letter case, and its ranks
 // only in their low bits.
 func (t *trial) lifeOfARecord(ctx context.Context) {
-	lower, upper := t.prefix+"i", t.prefix+"I"
+	lower := t.prefix + "i"
+	upper := t.prefix + "I"
 	one := t.record("k", storerule.MaxRank-2, lower)
 	other := t.record("K", storerule.MaxRank-1, lower, upper)
 	t.create(ctx, one)

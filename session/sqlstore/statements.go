@@ -72,7 +72,8 @@ func sqliteStatements() *statements {
 		delete: &statement{text: `DELETE FROM lanyard_records WHERE key = ? AND ? = 'lanyard' AND ? = 'delete'`},
 		create: &statement{text: `INSERT INTO lanyard_records AS r (version, expires, rank, indexes, data, key)
 			VALUES (?, ` + now + ` + ?, ?, ?, ?, ?)` + replaceIfExpired + now},
-		swap: &statement{text: `UPDATE lanyard_records SET version = ?, expires = ` + now + ` + ?, rank = ?, indexes = ?, data = ?
+		swap: &statement{text: `UPDATE lanyard_records
+			SET version = ?, expires = ` + now + ` + ?, rank = ?, indexes = ?, data = ?
 			WHERE key = ? AND version = ? AND expires > ` + now},
 		sweep: &statement{text: `DELETE FROM lanyard_records WHERE key IN (
 			SELECT key FROM lanyard_records WHERE expires <= ` + now + ` ORDER BY expires LIMIT ` + sweepBatch + `)`},
@@ -101,10 +102,12 @@ func postgresStatements() *statements {
 		delete: &statement{text: `DELETE FROM lanyard_records WHERE key = $1 AND $2 = 'lanyard' AND $3 = 'delete'`},
 		create: &statement{text: `INSERT INTO lanyard_records AS r (version, expires, rank, indexes, data, key)
 			VALUES ($1, ` + expiry + `, $3, $4, $5, $6)` + replaceIfExpired + `now()`},
-		swap: &statement{text: `UPDATE lanyard_records SET version = $1, expires = ` + expiry + `, rank = $3, indexes = $4, data = $5
+		swap: &statement{text: `UPDATE lanyard_records
+			SET version = $1, expires = ` + expiry + `, rank = $3, indexes = $4, data = $5
 			WHERE key = $6 AND version = $7 AND expires > now()`},
 		sweep: &statement{text: `DELETE FROM lanyard_records WHERE key IN (
-			SELECT key FROM lanyard_records WHERE expires <= now() ORDER BY expires LIMIT ` + sweepBatch + ` FOR UPDATE SKIP LOCKED)`},
+			SELECT key FROM lanyard_records WHERE expires <= now()
+			ORDER BY expires LIMIT ` + sweepBatch + ` FOR UPDATE SKIP LOCKED)`},
 		hasSchema: `SELECT EXISTS (SELECT FROM pg_class WHERE relname = 'lanyard_schema' AND pg_table_is_visible(oid))`,
 	}
 }
@@ -113,7 +116,8 @@ func postgresStatements() *statements {
 func mysqlStatements() *statements {
 	const (
 		now     = mysqlNow
-		columns = "version = ?, expires = " + now + " + INTERVAL ? * 1000 MICROSECOND, `rank` = ?, indexes = ?, data = ?"
+		columns = "version = ?, expires = " + now + " + INTERVAL ? * 1000 MICROSECOND, " +
+			"`rank` = ?, indexes = ?, data = ?"
 		// Servers give read_only as a number or as a word. The largest LIMIT overrides sql_select_limit.
 		readOnly = ` UNION ALL SELECT '', 0, NULL, 0 FROM DUAL
 			WHERE CONCAT(@@read_only) NOT IN ('0', 'OFF') OR @@innodb_read_only LIMIT 18446744073709551615`
@@ -124,11 +128,21 @@ func mysqlStatements() *statements {
 		find: &statement{text: `(SELECT r.key, r.version, r.data, i.rank FROM lanyard_indexes i
 			STRAIGHT_JOIN lanyard_records r FORCE INDEX (PRIMARY) ON r.key = i.key
 			WHERE i.name = ? AND r.expires > ` + now + ` ORDER BY i.rank LIMIT ?)` + readOnly},
-		delete:          &statement{text: "DELETE FROM lanyard_records WHERE `key` = ? AND ? = 'lanyard' AND ? = 'delete'"},
-		create:          &statement{text: "INSERT INTO lanyard_records SET " + columns + ", `key` = ?"},
-		swap:            &statement{text: "UPDATE lanyard_records SET " + columns + " WHERE `key` = ? AND version = ? AND expires > " + now},
-		sweep:           &statement{text: `DELETE FROM lanyard_records WHERE expires <= ` + now + ` ORDER BY expires LIMIT ` + sweepBatch},
-		deleteIfExpired: &statement{text: "DELETE FROM lanyard_records WHERE `key` = ? AND expires <= " + now},
+		delete: &statement{
+			text: "DELETE FROM lanyard_records WHERE `key` = ? AND ? = 'lanyard' AND ? = 'delete'",
+		},
+		create: &statement{
+			text: "INSERT INTO lanyard_records SET " + columns + ", `key` = ?",
+		},
+		swap: &statement{
+			text: "UPDATE lanyard_records SET " + columns + " WHERE `key` = ? AND version = ? AND expires > " + now,
+		},
+		sweep: &statement{
+			text: `DELETE FROM lanyard_records WHERE expires <= ` + now + ` ORDER BY expires LIMIT ` + sweepBatch,
+		},
+		deleteIfExpired: &statement{
+			text: "DELETE FROM lanyard_records WHERE `key` = ? AND expires <= " + now,
+		},
 		hasSchema: `SELECT EXISTS (SELECT 1 FROM information_schema.tables
 			WHERE table_schema = DATABASE() AND table_name = 'lanyard_schema')`,
 	}

@@ -71,13 +71,15 @@ func New(ctx context.Context, db *sql.DB, cfg Config) (*Store, error) {
 		return nil, errors.New("sqlstore: db is nil")
 	}
 	if cfg.Dialect.Migrations() == nil {
-		return nil, fmt.Errorf("sqlstore: Config.Dialect is %q, must be %q, %q or %q", cfg.Dialect, SQLite, PostgreSQL, MySQL)
+		return nil, fmt.Errorf("sqlstore: Config.Dialect is %q, must be %q, %q or %q",
+			cfg.Dialect, SQLite, PostgreSQL, MySQL)
 	}
 	s := &Store{db: db, dialect: cfg.Dialect, sql: cfg.Dialect.statements(), upkeep: cfg.Dialect.upkeep()}
 	s.readBacks.perSecond = readBacksPerSecond
 	s.redials.perSecond = redialsPerSecond
 	if cfg.Dialect == SQLite {
-		s.writes, s.readers = newWriteQueue(db), make(chan struct{}, max(runtime.GOMAXPROCS(0), 2))
+		s.writes = newWriteQueue(db)
+		s.readers = make(chan struct{}, max(runtime.GOMAXPROCS(0), 2))
 	}
 	err := s.dialect.retry(ctx, func() error { return s.migrate(ctx, cfg.SkipMigration) })
 	if err == nil {
@@ -130,7 +132,8 @@ func (s *Store) create(ctx context.Context, key string, columns []any) error {
 	if s.dialect == MySQL && isMySQLError(err, mysqlDuplicateKey) {
 		// MySQL's upsert is of no use: with the driver's clientFoundRows, it reports
 		// a row that it left alone as it does one that it inserted.
-		if _, err = s.exec(ctx, s.sql.deleteIfExpired, key); err == nil {
+		_, err = s.exec(ctx, s.sql.deleteIfExpired, key)
+		if err == nil {
 			changed, err = s.exec(ctx, s.sql.create, columns...)
 		}
 		if isMySQLError(err, mysqlDuplicateKey) {

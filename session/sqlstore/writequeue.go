@@ -137,7 +137,8 @@ func (q *writeQueue) finish(batch []*write, err error) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	for len(q.waiting) > 0 && q.waiting[0].finished() {
-		q.waiting[0], q.waiting = nil, q.waiting[1:]
+		q.waiting[0] = nil
+		q.waiting = q.waiting[1:]
 	}
 }
 
@@ -156,7 +157,8 @@ func commit(ctx context.Context, conn *sql.Conn, batch []*write) error {
 	}
 	defer tx.Rollback()
 	for _, w := range batch {
-		if w.changed, err = rowsAffected(tx.StmtContext(ctx, w.statement).ExecContext(ctx, w.args...)); err != nil {
+		w.changed, err = rowsAffected(tx.StmtContext(ctx, w.statement).ExecContext(ctx, w.args...))
+		if err != nil {
 			return err
 		}
 	}
