@@ -44,7 +44,8 @@ func (b *Browser) Bindings(want string, action func()) (account []string) {
 	defer cancel()
 	events := chromedp.Events(ctx, network.DeviceBoundSessionEventOccurred)
 	Run(b, chromedp.Func(func(ctx context.Context, _ *chromedp.Target) error {
-		_, err := chromedp.Call(ctx, network.EnableDeviceBoundSessions, network.EnableDeviceBoundSessionsParams{Enable: true})
+		params := network.EnableDeviceBoundSessionsParams{Enable: true}
+		_, err := chromedp.Call(ctx, network.EnableDeviceBoundSessions, params)
 		return err
 	}))
 	action()
@@ -79,7 +80,8 @@ func (b *Browser) DropCookies(host, part string) (dropped int) {
 	defer cancel()
 	for _, c := range b.Cookies(host) {
 		if strings.Contains(c.Name, part) {
-			_, err := chromedp.Call(ctx, network.DeleteCookies, network.DeleteCookiesParams{Name: c.Name, Domain: c.Domain, Path: c.Path})
+			params := network.DeleteCookiesParams{Name: c.Name, Domain: c.Domain, Path: c.Path}
+			_, err := chromedp.Call(ctx, network.DeleteCookies, params)
 			require.NoError(b.t, err)
 			dropped++
 		}

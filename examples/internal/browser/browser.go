@@ -41,7 +41,8 @@ func New(t testing.TB, extra ...chromedp.ExecAllocatorOption) *Browser {
 	t.Helper()
 	b := &Browser{t: t, program: testenv.Chromium(t), extra: extra}
 
-	profile, err := os.MkdirTemp("", "lanyard-chromium-") //nolint:usetesting // t.TempDir fails the test if a child process is still writing.
+	//nolint:usetesting // t.TempDir fails the test if a child process is still writing.
+	profile, err := os.MkdirTemp("", "lanyard-chromium-")
 	require.NoError(t, err)
 	t.Cleanup(func() { _ = os.RemoveAll(profile) })
 	require.NoError(t, os.Mkdir(filepath.Join(profile, "Default"), 0o700))
@@ -71,7 +72,8 @@ func (b *Browser) launch() {
 		chromedp.Flag("disable-quic", true),
 		chromedp.Flag("disable-component-update", true),
 		chromedp.Flag("no-proxy-server", true),
-		chromedp.Flag("host-resolver-rules", "MAP localhost 127.0.0.1, MAP *.localhost 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"),
+		chromedp.Flag("host-resolver-rules",
+			"MAP localhost 127.0.0.1, MAP *.localhost 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"),
 		// Chromium refuses to start its sandbox as root.
 		chromedp.Flag("no-sandbox", os.Geteuid() == 0),
 	)

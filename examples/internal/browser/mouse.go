@@ -13,7 +13,8 @@ func (b *Browser) DoubleClick(selector string, between <-chan struct{}) {
 	b.WaitFor(selector)
 	b.leave()
 	// No script can run while the first click's page is on its way, so measure now.
-	middle := Eval[[]float64](b, `(r => [r.x + r.width/2, r.y + r.height/2])(`+find(selector)+`.getBoundingClientRect())`)
+	script := `(r => [r.x + r.width/2, r.y + r.height/2])(` + find(selector) + `.getBoundingClientRect())`
+	middle := Eval[[]float64](b, script)
 	Run(b, chromedp.MouseClickXY(middle[0], middle[1], chromedp.ClickCount(1)))
 	select {
 	case <-between:

@@ -131,7 +131,8 @@ func (b *Browser) arrive() {
 func (b *Browser) describe() string {
 	ctx, cancel := context.WithTimeout(b.tab, 5*time.Second)
 	defer cancel()
-	shown, err := chromedp.Run(ctx, chromedp.Evaluate[string](`location.href + "\n" + document.body?.innerText.slice(0, 1500)`))
+	const script = `location.href + "\n" + document.body?.innerText.slice(0, 1500)`
+	shown, err := chromedp.Run(ctx, chromedp.Evaluate[string](script))
 	if err != nil {
 		return fmt.Sprintf("the page does not answer: %v", err)
 	}
