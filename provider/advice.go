@@ -17,7 +17,8 @@ func (tx *Transaction) advise() {
 		tx.advice(fmt.Errorf(format, choice.options[0].ID))
 	}
 	if step := tx.plan.doubt.unchecked; step != nil {
-		const format = "step %q named nobody, and was credited to the session's user although no earlier step had named them: " +
+		const format = "step %q named nobody, and was credited to the session's user " +
+			"although no earlier step had named them: " +
 			"give it a Role, and Identifiers if a look-up finds the user from it"
 		tx.advice(fmt.Errorf(format, step.ID))
 	}
@@ -27,8 +28,8 @@ func (tx *Transaction) advise() {
 	}
 	for _, s := range tx.plan.ran() {
 		if s.outcome.Upstream != nil && s.outcome.AuthTime.IsZero() {
-			const format = "the app asked for a recent sign-in, and the upstream of step %q was taken to have made one: " +
-				"report Outcome.AuthTime"
+			const format = "the app asked for a recent sign-in, and the upstream of step %q " +
+				"was taken to have made one: report Outcome.AuthTime"
 			tx.advice(fmt.Errorf(format, s.ID))
 		}
 	}
@@ -41,8 +42,11 @@ func (tx *Transaction) adviseOnLookUp() {
 	if i < 0 || tx.flow.config.Policy.Scope == session.Suppressed {
 		return
 	}
-	lookUp, subject := ran[i], tx.flow.config.SubjectClaim
-	followsPage := slices.ContainsFunc(ran[:i], func(s passedStep) bool { return s.mayPointElsewhere() && !s.Unattended })
+	lookUp := ran[i]
+	subject := tx.flow.config.SubjectClaim
+	followsPage := slices.ContainsFunc(ran[:i], func(s passedStep) bool {
+		return s.mayPointElsewhere() && !s.Unattended
+	})
 	if followsPage && lookUp.Unattended && lookUp.Provider.Name() == "" && !slices.Contains(lookUp.Outputs, subject) {
 		tx.advice(fmt.Errorf("step %q finds the user and keeps no proof: list %q in its Outputs", lookUp.ID, subject))
 	}
@@ -51,7 +55,8 @@ func (tx *Transaction) adviseOnLookUp() {
 // adviseOnNobody names the step that has cost the user their session, if a Role might have saved it.
 func (tx *Transaction) adviseOnNobody() {
 	if d := tx.plan.doubt; d.cause.Role == undeclared && !d.declared {
-		const format = "step %q gave claims, and %q then found no user, so the session was not used: give each step a Role"
+		const format = "step %q gave claims, and %q then found no user, so the session was not used: " +
+			"give each step a Role"
 		tx.advice(fmt.Errorf(format, d.cause.ID, d.finder.ID))
 	}
 }

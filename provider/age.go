@@ -43,8 +43,8 @@ func (tx *Transaction) expireSteps() (found bool) {
 
 // NeedsFresh reports whether the step called id must make its upstream ask the user for
 // credentials, with prompt=login or ForceAuthn. That is so if the app demands a fresh
-// sign-in or names a session that is not reused, and if the step has just reported too old an [Outcome.AuthTime]. After a second
-// one, Done returns [ErrTooOld].
+// sign-in or names a session that is not reused, and if the step has just reported too
+// old an [Outcome.AuthTime]. After a second one, Done returns [ErrTooOld].
 func (tx *Transaction) NeedsFresh(id string) bool {
 	return tx.request.demandsFresh() || tx.leftItsSession() || slices.ContainsFunc(tx.fresh, func(place int) bool {
 		return tx.flow.nodes[place].ID == id

@@ -95,7 +95,9 @@ func (f *Flow) ResumeToken(w http.ResponseWriter, r *http.Request, token string)
 func sameSecret(a, b string) bool { return subtle.ConstantTimeCompare([]byte(a), []byte(b)) == 1 }
 
 // resume returns the transaction that matches what the request has shown.
-func (f *Flow) resume(w http.ResponseWriter, r *http.Request, shown string, matches func(*progress) bool) (*Transaction, error) {
+func (f *Flow) resume(
+	w http.ResponseWriter, r *http.Request, shown string, matches func(*progress) bool,
+) (*Transaction, error) {
 	nocache.Forbid(w.Header())
 	if shown == "" {
 		f.refuse(r.Context(), "", event.Event{Reason: event.Forged})
@@ -171,7 +173,8 @@ func (tx *Transaction) findSession() (refusal event.Event, err error) {
 	if tx.noReuse {
 		return event.Event{Reason: event.Forced}, nil
 	}
-	f, req := tx.flow, tx.request
+	f := tx.flow
+	req := tx.request
 	s, refusal, err := tx.guard().Peek(tx.r)
 	switch {
 	case refusal.Reason == event.RenewalPaused && req.Passive:

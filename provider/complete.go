@@ -22,7 +22,8 @@ const (
 
 var (
 	errResetUnproved  = errors.New("provider: a password reset checked no credential, so it ended no session")
-	errResetAbandoned = errors.New("provider: a sign-in was given up after its new password, so not all sessions have ended")
+	errResetAbandoned = errors.New("provider: a sign-in was given up after its new password, " +
+		"so not all sessions have ended")
 )
 
 // Complete writes the session and clears the transaction's cookies. Issue the
@@ -138,7 +139,8 @@ func (c *commit) once() error {
 
 // try takes the marker and writes the session. It reports false if the marker is taken.
 func (c *commit) try() (first bool, err error) {
-	ctx, core := c.r.Context(), c.flow.core
+	ctx := c.r.Context()
+	core := c.flow.core
 	attempt := c.newAttempt()
 	first, err = core.Acquire(ctx, markerKind, c.token, attempt.holder(), c.failed, c.storeTTL())
 	if err != nil {

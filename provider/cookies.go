@@ -54,7 +54,8 @@ func read(r *http.Request, slot *cookie.Raw, want func(*progress) bool) (found c
 	_ = slot.Read(r, func(v cookie.Value) bool { // It never accepts, so as to see them all.
 		one := carried{slot: slot, size: headerSize(slot, v.Data), digest: digest(v.Data)}
 		if one.decode(v.Data) && want(&one.progress) && (!ok || one.after(&found.progress)) {
-			found, ok = one, true
+			found = one
+			ok = true
 		}
 		return false
 	})
@@ -100,19 +101,24 @@ func (s *transactionCookies) open(r *http.Request, t tracker, now time.Time) []c
 
 // add gives a new transaction a slot, and clears out those that expired or that
 // it displaces. Among the free slots, turn chooses.
-func (s *transactionCookies) add(w http.ResponseWriter, r *http.Request, p *progress, now time.Time, turn int) (*cookie.Raw, error) {
+func (s *transactionCookies) add(
+	w http.ResponseWriter, r *http.Request, p *progress, now time.Time, turn int,
+) (*cookie.Raw, error) {
 	// The rest of the budget is for what the steps will add.
 	request := progress{token: p.token, request: p.request}
-	if size, limit := headerSize(s.slots[0], request.encode()), s.budget*8/9; size > limit {
+	requestSize := headerSize(s.slots[0], request.encode())
+	limit := s.budget * 8 / 9
+	if requestSize > limit {
 		const format = "%w: the request takes %d bytes of cookies, and Config.CookieBudget leaves it %d"
-		return nil, fmt.Errorf(format, cookie.ErrTooLarge, size, limit)
+		return nil, fmt.Errorf(format, cookie.ErrTooLarge, requestSize, limit)
 	}
 	t := s.tracker(r)
 	open := s.open(r, t, now)
 	if len(open) > 0 {
 		t.count = max(t.count, open[0].number)
 	}
-	t.browser, t.count = cmp.Or(t.browser, cookie.NewCSRFToken()), t.count+1
+	t.browser = cmp.Or(t.browser, cookie.NewCSRFToken())
+	t.count++
 	p.number = t.count
 	data := p.encode()
 	size := headerSize(s.slots[0], data)

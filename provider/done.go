@@ -132,7 +132,8 @@ func (tx *Transaction) advance(id string, outcome Outcome) error {
 	if err != nil {
 		return err
 	}
-	step, user := tx.flow.passed(&done), tx.user()
+	step := tx.flow.passed(&done)
+	user := tx.user()
 	sameUser := step.isOf(user, tx.upstreams())
 	done.again = slices.ContainsFunc(tx.done, at.stage.has)
 	switch {

@@ -43,7 +43,8 @@ func (p *plan) isPastFinder(stage *node) bool {
 
 // afterStep follows a stage that a step of this transaction has met.
 func (p *plan) afterStep(at *stageState) {
-	d, step := &p.doubt, p.flow.passed(at.ran)
+	d := &p.doubt
+	step := p.flow.passed(at.ran)
 	isNamed := p.isNamedBefore(at.stage)
 	if step.named != "" {
 		wasUnknown := !isNamed && (p.base == nil || p.inDoubt() || p.foundUser(step.node))

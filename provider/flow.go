@@ -78,7 +78,8 @@ func NewFlow(sessions *session.Manager, c Config) (*Flow, error) {
 
 	var compiled compiler
 	steps, err := compiled.compileAll(c.Steps, 1)
-	if err = cmp.Or(err, c.validate(compiled.all)); err != nil {
+	err = cmp.Or(err, c.validate(compiled.all))
+	if err != nil {
 		return nil, fmt.Errorf("provider: flow %q: %w", c.Policy.ID, err)
 	}
 	cookies, err := newTransactionCookies(sessions.Cookies(), c.CookieBudget)
@@ -92,17 +93,20 @@ func NewFlow(sessions *session.Manager, c Config) (*Flow, error) {
 }
 
 func (c Config) validate(nodes []*node) error {
+	namedAsSubject := func(n *node) bool { return n.Provider != nil && n.Provider.Name() == c.SubjectClaim }
 	switch {
 	case len(c.Steps) == 0:
 		return errors.New("Config.Steps is empty")
 	case c.Timeout < time.Minute || c.Timeout > keeper.MaxTransaction:
 		return fmt.Errorf("Config.Timeout is %v, want 1m to 24h", c.Timeout)
 	case c.CookieBudget < leastCookieBudget || c.CookieBudget > mostCookieBudget:
-		return fmt.Errorf("Config.CookieBudget is %d, want %d to %d", c.CookieBudget, leastCookieBudget, mostCookieBudget)
+		return fmt.Errorf("Config.CookieBudget is %d, want %d to %d",
+			c.CookieBudget, leastCookieBudget, mostCookieBudget)
 	case unnamed(c.Issuer) || c.Issuer.Name() != "":
 		return errors.New("Config.Issuer is a step's provider, want OAuth, SAML, Noop or another whose Name is empty")
-	case slices.ContainsFunc(nodes, func(n *node) bool { return n.Provider != nil && n.Provider.Name() == c.SubjectClaim }):
-		return fmt.Errorf("a provider is named %q, as the subject claim is; its name comes before its claims", c.SubjectClaim)
+	case slices.ContainsFunc(nodes, namedAsSubject):
+		return fmt.Errorf("a provider is named %q, as the subject claim is; its name comes before its claims",
+			c.SubjectClaim)
 	}
 	return nil
 }
@@ -158,6 +162,8 @@ func (f *Flow) now() time.Time { return f.core.Now() }
 
 // refuse reports a refusal, of which e gives the reason and what else is known.
 func (f *Flow) refuse(ctx context.Context, app string, e event.Event) {
-	e.Kind, e.Policy, e.App = event.Refuse, f.config.Policy.ID, app
+	e.Kind = event.Refuse
+	e.Policy = f.config.Policy.ID
+	e.App = app
 	f.core.Emit(ctx, e)
 }

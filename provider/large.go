@@ -23,7 +23,8 @@ func (tx *Transaction) storeLargeOutcomes() (err error) {
 	passed := slices.ContainsFunc(tx.plan.passed, func(at stageState) bool {
 		return at.ran != nil && (!at.step.Unattended || at.ran.outcome.Upstream != nil || tx.base != nil)
 	})
-	if tx.attachment != "" || !passed || !tx.flow.core.HasStore() || headerSize(tx.flow.cookies.slots[0], tx.encode()) <= largeCookie {
+	if tx.attachment != "" || !passed || !tx.flow.core.HasStore() ||
+		headerSize(tx.flow.cookies.slots[0], tx.encode()) <= largeCookie {
 		return nil
 	}
 	var outcomes wire.Writer
@@ -33,7 +34,8 @@ func (tx *Transaction) storeLargeOutcomes() (err error) {
 	}
 	switch {
 	case len(outcomes) > maxOutcomes:
-		return fmt.Errorf("%w: the steps' outcomes take %d bytes, and the limit is %d", cookie.ErrTooLarge, len(outcomes), maxOutcomes)
+		return fmt.Errorf("%w: the steps' outcomes take %d bytes, and the limit is %d",
+			cookie.ErrTooLarge, len(outcomes), maxOutcomes)
 	case len(outcomes) > smallOutcomes:
 		tx.attachment, err = tx.flow.core.Attach(tx.r.Context(), outcomes, tx.storeTTL())
 	}

@@ -77,7 +77,8 @@ const (
 func (p *progress) layout() byte {
 	req := p.request
 	switch {
-	case req.SID != "", req.Scope != "", req.Consent, len(p.fresh) > 0, len(p.notes) > 0, p.resetOf != "", needDetails(p.done):
+	case req.SID != "", req.Scope != "", req.Consent,
+		len(p.fresh) > 0, len(p.notes) > 0, p.resetOf != "", needDetails(p.done):
 		return layoutProgress3
 	case p.attachment != "" || len(p.failed) > 0:
 		return layoutProgress2
@@ -134,23 +135,30 @@ func (p *progress) decode(data []byte) bool {
 	r := reader(data, layout)
 	p.token = r.String()
 	r.Fixed(p.fingerprint[:])
-	p.number, p.expires = r.Int(), r.Time()
+	p.number = r.Int()
+	p.expires = r.Time()
 
-	req, hasMaxAge := &p.request, false
-	req.App, req.State, req.Subject = r.String(), r.String(), r.String()
+	req := &p.request
+	req.App = r.String()
+	req.State = r.String()
+	req.Subject = r.String()
+	var hasMaxAge bool
 	r.Flags(&req.Fresh, &req.Passive, &hasMaxAge, &p.noReuse)
 	if hasMaxAge {
 		req.MaxAge = new(r.Duration())
 	}
 
-	p.reusedID, p.refusal = r.String(), event.Reason(r.String())
+	p.reusedID = r.String()
+	p.refusal = event.Reason(r.String())
 	p.shown = readPlaces(&r)
 	p.done = readDone(&r)
 	if layout >= layoutProgress2 {
-		p.attachment, p.failed = r.String(), r.Strings()
+		p.attachment = r.String()
+		p.failed = r.Strings()
 	}
 	if layout >= layoutProgress3 {
-		req.SID, req.Scope = r.String(), r.String()
+		req.SID = r.String()
+		req.Scope = r.String()
 		r.Flags(&req.Consent, &p.revoked)
 		p.fresh = readPlaces(&r)
 		p.notes = readNotes(&r)
@@ -210,7 +218,8 @@ func readDone(r *wire.Reader) []performed {
 	steps := make([]performed, r.Count())
 	for i := range steps {
 		done := &steps[i]
-		done.place, done.at = r.Int(), r.Time()
+		done.place = r.Int()
+		done.at = r.Time()
 		r.Flags(&done.outcome.Remember)
 		done.outcome.Claims = claimpack.Pack(r.String()).Unpack()
 		if upstream := r.String(); upstream != "" {
@@ -227,7 +236,8 @@ func readDone(r *wire.Reader) []performed {
 func needDetails(steps []performed) bool {
 	return slices.ContainsFunc(steps, func(d performed) bool {
 		o := d.outcome
-		return d.expired || d.again || !o.AuthTime.IsZero() || len(o.Methods) > 0 || len(o.Declined) > 0 || len(o.Defaults) > 0
+		return d.expired || d.again || !o.AuthTime.IsZero() ||
+			len(o.Methods) > 0 || len(o.Declined) > 0 || len(o.Defaults) > 0
 	})
 }
 

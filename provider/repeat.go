@@ -168,7 +168,9 @@ func (tx *Transaction) resumeRepeat(first *attempt) error {
 	}
 	tx.repeats = first
 	tx.candidate = made
-	tx.done = slices.DeleteFunc(slices.Clone(tx.done), func(d performed) bool { return !slices.Contains(first.kept, d.place) })
+	tx.done = slices.DeleteFunc(slices.Clone(tx.done), func(d performed) bool {
+		return !slices.Contains(first.kept, d.place)
+	})
 	if tx.reusedID == "" {
 		tx.adopt()
 	} else {

@@ -116,7 +116,8 @@ func untrackedSID(s *session.Session, app string) string {
 
 // isFor reports whether the request's sid is one of the session's.
 func (r *Request) isFor(s *session.Session) bool {
-	return r.SID == untrackedSID(s, r.App) || slices.ContainsFunc(s.Apps(), func(app session.App) bool { return app.SID == r.SID })
+	return r.SID == untrackedSID(s, r.App) ||
+		slices.ContainsFunc(s.Apps(), func(app session.App) bool { return app.SID == r.SID })
 }
 
 func withMethods(list, more []string) []string {

@@ -86,10 +86,11 @@ type compiler struct {
 func (c *compiler) compileAll(steps []Step, depth int) ([]*node, error) {
 	nodes := make([]*node, len(steps))
 	for i, step := range steps {
-		var err error
-		if nodes[i], err = c.compile(step, depth); err != nil {
+		compiled, err := c.compile(step, depth)
+		if err != nil {
 			return nil, fmt.Errorf("step %d (%q): %w", i+1, step.ID, err)
 		}
+		nodes[i] = compiled
 	}
 	return nodes, nil
 }

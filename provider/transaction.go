@@ -256,7 +256,8 @@ func (tx *Transaction) interactionNeeded() error {
 	if tx.user() == "" {
 		return ErrInteractionNeeded
 	}
-	needed, done := ErrPageNeeded, slices.Clip(tx.done)
+	needed := ErrPageNeeded
+	done := slices.Clip(tx.done)
 	for p := tx.plan; p.next != nil; p = tx.planWith(tx.base, done) {
 		options := p.next.options
 		if p.stuck() || slices.ContainsFunc(options, func(o *node) bool { return o.mayAskForCredential() }) {
