@@ -22,7 +22,7 @@ type LineChange func(record.Line) (record.Line, error)
 
 // OfUser returns the user's line, which is zero if none was drawn.
 func (l Lines) OfUser(ctx context.Context, subject string) (record.Line, error) {
-	return l.ChangeUser(ctx, subject, func(line record.Line) (record.Line, error) { return line, nil })
+	return l.ChangeUser(WithLatest(ctx), subject, func(line record.Line) (record.Line, error) { return line, nil })
 }
 
 // ChangeUser changes the user's line, and returns the result.

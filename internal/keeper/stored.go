@@ -41,7 +41,12 @@ func (k *stored) Open(ctx context.Context, cookie []byte, into *record.Session) 
 			return t, unreadable(k.decode(ctx, key, content, version, into))
 		}
 	}
-	return t, k.get(ctx, k.keys.sessionPrefix+string(id), into)
+	key := k.keys.sessionPrefix + string(id)
+	err := k.get(ctx, key, into)
+	if err == nil && into.Tombstone == nil && t.Serial > into.Secret.Serial {
+		err = k.get(WithLatest(ctx), key, into) // The cookie is newer than the record.
+	}
+	return t, err
 }
 
 func (k *stored) Get(ctx context.Context, id string) (*record.Session, error) {

@@ -29,6 +29,7 @@ func (m *Manager) edit(ctx context.Context, id string, change keeper.Change) (*r
 		return nil, err
 	}
 	// The record is read afresh, or a change that looks needless might not be.
+	ctx = keeper.WithLatest(ctx)
 	return m.Keeper.Update(ctx, &record.Session{ID: id}, func(s *record.Session) error {
 		if err := refusal(m.judge(s, at).Reason); err != nil {
 			return err

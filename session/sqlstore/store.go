@@ -97,7 +97,7 @@ func (s *Store) Get(ctx context.Context, key string) (session.Record, error) {
 	switch {
 	case err != nil:
 		return session.Record{}, fmt.Errorf("sqlstore: get: %w", err)
-	case got.mayLackRevocation(key):
+	case got.mayLackRevocation(key), got.isNotLatest(ctx):
 		return session.Record{}, fmt.Errorf("sqlstore: get: %w", session.ErrReadOnly)
 	case len(got.records) == 0:
 		return session.Record{}, session.ErrNotFound
@@ -206,7 +206,7 @@ func (s *Store) Find(ctx context.Context, index string, limit int) ([]session.Re
 		limit = math.MaxInt
 	}
 	got, err := s.query(ctx, s.sql.find, index, limit)
-	if err == nil && got.mayLackSessions(index) {
+	if err == nil && (got.mayLackSessions(index) || got.isNotLatest(ctx)) {
 		err = session.ErrReadOnly
 	}
 	if err != nil {

@@ -42,5 +42,8 @@ func (a answer) mayLackSessions(index string) bool {
 	return a.readOnly && (len(a.records) == 0 || keeper.IsRevocationIndex(index))
 }
 
+// isNotLatest reports whether the answer may be outdated, and the caller has said that this matters.
+func (a answer) isNotLatest(ctx context.Context) bool { return a.readOnly && keeper.NeedsLatest(ctx) }
+
 // discard closes conn instead of returning it to the pool.
 func discard(conn *sql.Conn) { _ = conn.Raw(func(any) error { return driver.ErrBadConn }) }

@@ -2,6 +2,8 @@ package drivers
 
 import (
 	"database/sql"
+	"net/http"
+	"net/http/httptest"
 	"strconv"
 	"strings"
 	"sync"
@@ -11,6 +13,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/lanyard/lanyard/cookie"
 	"github.com/lanyard/lanyard/internal/testsupport/testenv"
 	"github.com/lanyard/lanyard/session"
 	"github.com/lanyard/lanyard/session/sqlstore"
@@ -115,6 +118,7 @@ func (s switchover) test(t *testing.T) {
 		_, err := c.Find(t.Context(), "u:ann", 0)
 		assert.ErrorIs(t, err, session.ErrReadOnly)
 	})
+	t.Run("the old server is not believed about what may be outdated", s.testOutdatedRecords)
 	t.Run("a server starts meanwhile", func(t *testing.T) {
 		_, key := s.begin(t)
 		c := newClient(t, s.dialect, s.driver, s.source, s.old)
@@ -127,6 +131,33 @@ func (s switchover) test(t *testing.T) {
 		c.relay.Move(s.next)
 		assert.Eventually(t, func() bool { return c.crowdCanWrite(t, key) }, time.Minute, time.Millisecond)
 	})
+}
+
+func (s switchover) testOutdatedRecords(t *testing.T) {
+	s.setReadOnly(t, false)
+	c := newClient(t, s.dialect, s.driver, s.source, s.old)
+	keys, err := cookie.ParseKeys(cookie.GenerateKey())
+	require.NoError(t, err)
+	sessions, err := session.NewManager(session.Config{Keys: keys, Store: c.Store})
+	require.NoError(t, err)
+	guard, err := sessions.Guard(session.Policy{ID: "web"})
+	require.NoError(t, err)
+	require.NoError(t, sessions.RevokeAll(t.Context(), "bob"))
+	w := httptest.NewRecorder()
+	r := httptest.NewRequestWithContext(t.Context(), http.MethodPost, "https://auth.test/", nil)
+	started, err := guard.Start(w, r, session.SignIn{Subject: "ann"})
+	require.NoError(t, err)
+	r = httptest.NewRequestWithContext(t.Context(), http.MethodGet, "https://auth.test/", nil)
+	for _, set := range w.Result().Cookies() {
+		r.AddCookie(set)
+	}
+
+	s.setReadOnly(t, true)
+	_, err = guard.Load(r)
+	require.NoError(t, err)
+	_, err = sessions.RevokedSince(t.Context(), "bob", time.Now())
+	require.ErrorIs(t, err, session.ErrReadOnly)
+	assert.ErrorIs(t, sessions.Extend(t.Context(), started), session.ErrReadOnly)
 }
 
 // crowdCanWrite has more callers than the pool has connections.
