@@ -208,7 +208,7 @@ func (tx *Transaction) changeUser(at *stageState, done performed) {
 	mayBeSilent := isUpstream && tx.request.SID != "" && tx.base != nil
 	tx.startOver(event.OtherUser)
 	// The host has stored the new password, whether or not the step is asked again.
-	if s := tx.flow.passed(&done); s.ResetsPassword && s.identifies() && s.named != "" {
+	if s := tx.flow.passed(&done); s.ResetsPassword && s.Role == Identifies && s.named != "" {
 		tx.resetOf = s.named
 	}
 	if standsAlone && !mayBeSilent {
