@@ -138,7 +138,7 @@ func (s switchover) testOutdatedRecords(t *testing.T) {
 	c := newClient(t, s.dialect, s.driver, s.source, s.old)
 	keys, err := cookie.ParseKeys(cookie.GenerateKey())
 	require.NoError(t, err)
-	sessions, err := session.NewManager(session.Config{Keys: keys, Store: c.Store})
+	sessions, err := session.NewManager(session.Config{Keys: keys, Store: c.Store, OfflineTokenLifetime: time.Hour})
 	require.NoError(t, err)
 	guard, err := sessions.Guard(session.Policy{ID: "web"})
 	require.NoError(t, err)
