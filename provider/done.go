@@ -136,6 +136,8 @@ func (tx *Transaction) advance(id string, outcome Outcome) error {
 	user := tx.user()
 	sameUser := step.isOf(user, tx.upstreams())
 	done.again = slices.ContainsFunc(tx.done, at.stage.has)
+	// A step that changeUser has kept may name a user who has left since.
+	namedOnlyLater := tx.repeats == nil && tx.isFirstNamedAfter(at.stage)
 	switch {
 	case step.named != "" && !tx.admits(step.named):
 		return ErrWrongUser
@@ -143,7 +145,7 @@ func (tx *Transaction) advance(id string, outcome Outcome) error {
 		return errConfirmsNobody
 	case step.Role == Confirms && !sameUser:
 		return ErrWrongUser
-	case !sameUser && (tx.base != nil || done.again):
+	case !sameUser && (tx.base != nil || done.again || namedOnlyLater):
 		tx.changeUser(at, done)
 		return nil
 	case !sameUser && user != "" && step.named != "":
@@ -208,7 +210,7 @@ func (tx *Transaction) changeUser(at *stageState, done performed) {
 	mayBeSilent := isUpstream && tx.request.SID != "" && tx.base != nil
 	tx.startOver(event.OtherUser)
 	// The host has stored the new password, whether or not the step is asked again.
-	if s := tx.flow.passed(&done); s.ResetsPassword && s.Role == Identifies && s.named != "" {
+	if s := tx.flow.passed(&done); tx.flow.tookNewPassword(step) && s.Role == Identifies && s.named != "" {
 		tx.resetOf = s.named
 	}
 	if standsAlone && !mayBeSilent {

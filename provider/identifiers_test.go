@@ -7,7 +7,9 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/lanyard/lanyard/internal/testsupport/webtest"
+	"github.com/lanyard/lanyard/kmsi"
 	"github.com/lanyard/lanyard/provider"
+	"github.com/lanyard/lanyard/session/claim"
 )
 
 func addressForm() provider.Step {
@@ -71,4 +73,37 @@ func TestAResetInAnotherUsersBrowserRevokesAtOnce(t *testing.T) {
 	f := flow(t, w, addressForm(), reset, withRole(provider.NoCredential, always("notice")))
 	shop(t, anns, f).do("form", withEmail("bob@example.com")).do("reset", as("bob"))
 	assert.Equal(t, "password", shop(t, thiefs, signIn).page)
+}
+
+func TestTheLastPageOfAResetFlowRevokesInAnotherUsersBrowser(t *testing.T) {
+	w := webtest.NewWorld(t, false)
+	anns := webtest.NewBrowser(t)
+	thiefs := webtest.NewBrowser(t)
+	signIn := flow(t, w, password())
+	shop(t, thiefs, signIn).password("bob").done()
+	shop(t, anns, signIn).password("ann").done()
+	w.Advance(time.Minute)
+
+	p := policy()
+	p.Purpose = kmsi.PasswordReset
+	p.KMSI = kmsi.Days(0)
+	steps := []provider.Step{addressForm(), withRole(provider.Identifies, always("reset"))}
+	f := flowOf(t, w, provider.Config{Policy: p, Steps: steps})
+	shop(t, anns, f).do("form", withEmail("bob@example.com")).do("reset", as("bob"))
+	assert.Equal(t, "password", shop(t, thiefs, signIn).page)
+}
+
+func TestAKeptPasswordDoesNotNameTheUserOfAnotherOption(t *testing.T) {
+	hasEmail := func(c claim.Set) bool { return !c["email"].IsEmpty() }
+	secret := withRole(provider.Identifies, password())
+	secret.When = hasEmail
+	find := withRole(provider.NoCredential, always("lookup"))
+	find.When = func(c claim.Set) bool { return !hasEmail(c) }
+	inBothModes(t, func(t *testing.T, w *world, b *browser) {
+		f := flow(t, w, choice(addressForm(), withRole(provider.Identifies, social("idp"))), secret, find)
+		shop(t, b, f).do("form", withEmail("ann@example.com")).password("ann").done()
+		tab := shop(t, b, f).do("form", withEmail("bob@example.com")).password("bob")
+		tab.do("idp", via("https://idp", "carol", provider.Outcome{}))
+		assert.Equal(t, "carol", tab.do("lookup", as("carol")).done().Subject)
+	})
 }

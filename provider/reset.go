@@ -44,3 +44,11 @@ func (tx *Transaction) revokeAfterNewPassword() error {
 	}
 	return err
 }
+
+// tookNewPassword reports whether the host has stored a new password once it reports the step.
+// In a flow whose purpose is a reset, it has if no page follows.
+func (f *Flow) tookNewPassword(step *node) bool {
+	isPage := func(n *node) bool { return n.plain() && !n.Unattended }
+	isLast := !slices.ContainsFunc(f.nodes[step.place+1:], isPage)
+	return step.ResetsPassword || (isLast && f.config.Policy.Purpose == kmsi.PasswordReset)
+}

@@ -2,6 +2,7 @@ package b2c
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/lanyard/lanyard/provider"
 )
@@ -59,15 +60,43 @@ func (c *compiler) addFinders(later finders, options []*provider.Step) finders {
 		if !c.namesUser(step) || (step.Role == provider.Identifies && !isOnlySignUp) {
 			continue
 		}
-		later.inputs = append(later.inputs, p.inputs()...)
+		later.inputs = append(later.inputs, c.goesBy(p)...)
 		later.takeAny = later.takeAny || (p.Kind == Call && !p.listsAllInputs())
 	}
 	return later
 }
 
 func (c *compiler) alwaysIdentifies(step *provider.Step) bool {
-	isUnconditional := func(use Use) bool { return len(use.SkipIf) == 0 }
-	return step.Role == provider.Identifies && slices.ContainsFunc(c.policy.Profile(step.ID).Uses, isUnconditional)
+	maySkip := func(use Use) bool { return len(use.SkipIf) > 0 }
+	return step.Role == provider.Identifies && !slices.ContainsFunc(c.policy.Profile(step.ID).Uses, maySkip)
+}
+
+// goesBy returns the claims that a profile or its validators take: as they are, through a
+// transformation or through a resolver.
+func (c *compiler) goesBy(p *Profile) []value {
+	var names []value
+	for _, n := range append(c.validators(p.node), p.node) {
+		inputs := slices.Clone(n.all("InputClaims", "InputClaim"))
+		for _, use := range n.all("InputClaimsTransformations", "InputClaimsTransformation") {
+			used := c.find(transformation, use.attr("ReferenceId").text)
+			inputs = append(inputs, used.all("InputClaims", "InputClaim")...)
+		}
+		for _, input := range inputs {
+			names = append(names, input.attr("ClaimTypeReferenceId"))
+			names = append(names, claimsResolvedIn(input.attr("DefaultValue").text)...)
+		}
+	}
+	return names
+}
+
+// claimsResolvedIn returns the name in each {Claim:name} of a text.
+func claimsResolvedIn(text string) []value {
+	var names []value
+	for _, rest := range strings.Split(fold(text), fold("{Claim:"))[1:] {
+		name, _, _ := strings.Cut(rest, "}")
+		names = append(names, value{text: name})
+	}
+	return names
 }
 
 func (p *Profile) inputs() []value {

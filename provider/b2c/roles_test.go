@@ -22,13 +22,17 @@ func TestIdentifiersAreWhatALaterStepFindsTheUserBy(t *testing.T) {
 	const takesEmail = `<InputClaims><InputClaim ClaimTypeReferenceId="email"/></InputClaims>`
 	invitation := profile("Invitation", `<Protocol Name="None"/><OutputClaims>
 		<OutputClaim ClaimTypeReferenceId="email"/><OutputClaim ClaimTypeReferenceId="displayName"/></OutputClaims>`)
-	own := profiles(invitation, profile("Read", includes("FindLinked"), takesEmail))
+	const resolvesEmail = `<InputClaims>
+		<InputClaim ClaimTypeReferenceId="displayName" DefaultValue="{Claim:email}"/></InputClaims>`
+	own := profiles(invitation,
+		profile("Read", includes("FindLinked"), takesEmail), profile("Resolve", includes("FindLinked"), resolvesEmail))
 	identifiers := func(place int, steps ...string) []string {
 		f := custom(t, own, journey("J", append(steps, sends("Tokens"))...))
 		return f.policy(t, "Custom").Config.Steps[place].Identifiers
 	}
 	assert.Equal(t, []string{"email"}, identifiers(0, runs("Invitation"), runs("Read")))
 	assert.Equal(t, []string{"email"}, identifiers(1, runs("Login"), runs("Invitation"), runs("Read")))
+	assert.Equal(t, []string{"email", "displayName"}, identifiers(0, runs("Invitation"), runs("Resolve")))
 	assert.Empty(t, identifiers(1, runs("Invitation"), runs("Read")))
 	assert.Empty(t, identifiers(0, runs("Invitation"), runs("Login"), runs("Read")), "the password decides")
 }
