@@ -152,7 +152,21 @@ func (tx *Transaction) advance(id string, outcome Outcome) error {
 		return ErrWrongUser
 	}
 	tx.setDone(append(slices.DeleteFunc(slices.Clone(tx.done), tx.outdatedBy(at.stage, done)), done))
+	if namedOnlyLater && tx.base == nil {
+		tx.dropPassedOver(done.place)
+	}
 	return nil
+}
+
+// dropPassedOver forgets the later steps that the flow no longer goes through, so that none names the user.
+func (tx *Transaction) dropPassedOver(place int) {
+	p := tx.planWith(nil, tx.done)
+	isPassedOver := func(d performed) bool {
+		isBehind := p.next == nil || p.next.stage.place > d.place
+		ran := slices.ContainsFunc(p.ran(), func(s passedStep) bool { return s.node.place == d.place })
+		return d.place > place && isBehind && !ran
+	}
+	tx.setDone(slices.DeleteFunc(slices.Clone(tx.done), isPassedOver))
 }
 
 // has reports whether d was done at this stage.
@@ -209,8 +223,8 @@ func (tx *Transaction) changeUser(at *stageState, done performed) {
 	isUpstream := done.outcome.Upstream != nil || tx.note(step.ID, openVisit) != ""
 	mayBeSilent := isUpstream && tx.request.SID != "" && tx.base != nil
 	tx.startOver(event.OtherUser)
-	// The host has stored the new password, whether or not the step is asked again.
-	if s := tx.flow.passed(&done); tx.flow.tookNewPassword(step) && s.Role == Identifies && s.named != "" {
+	// The host may have stored the new password, and the user may not go through the steps again.
+	if s := tx.flow.passed(&done); tx.flow.mayTakeNewPassword(s) && s.Role == Identifies && s.named != "" {
 		tx.resetOf = s.named
 	}
 	if standsAlone && !mayBeSilent {

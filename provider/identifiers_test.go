@@ -75,7 +75,7 @@ func TestAResetInAnotherUsersBrowserRevokesAtOnce(t *testing.T) {
 	assert.Equal(t, "password", shop(t, thiefs, signIn).page)
 }
 
-func TestTheLastPageOfAResetFlowRevokesInAnotherUsersBrowser(t *testing.T) {
+func TestAResetFlowRevokesInAnotherUsersBrowser(t *testing.T) {
 	w := webtest.NewWorld(t, false)
 	anns := webtest.NewBrowser(t)
 	thiefs := webtest.NewBrowser(t)
@@ -105,5 +105,22 @@ func TestAKeptPasswordDoesNotNameTheUserOfAnotherOption(t *testing.T) {
 		tab := shop(t, b, f).do("form", withEmail("bob@example.com")).password("bob")
 		tab.do("idp", via("https://idp", "carol", provider.Outcome{}))
 		assert.Equal(t, "carol", tab.do("lookup", as("carol")).done().Subject)
+	})
+}
+
+func TestAKeptPasswordCountsOnlyOnAPathThatHasIt(t *testing.T) {
+	hasEmail := func(c claim.Set) bool { return !c["email"].IsEmpty() }
+	member := provider.Step{When: hasEmail, Sequence: []provider.Step{
+		withRole(provider.Identifies, password()), withRole(provider.Confirms, always("code")),
+	}}
+	guest := withRole(provider.NoCredential, always("guest"))
+	welcome := withRole(provider.NoCredential, always("welcome"))
+	welcome.When = func(c claim.Set) bool { return !hasEmail(c) }
+	inBothModes(t, func(t *testing.T, w *world, b *browser) {
+		f := flow(t, w, choice(addressForm(), guest), member, welcome)
+		shop(t, b, f).do("form", withEmail("ann@example.com")).password("ann").do("code", provider.Outcome{}).done()
+		tab := shop(t, b, f).do("form", withEmail("bob@example.com")).password("bob")
+		tab.do("guest", provider.Outcome{})
+		assert.Equal(t, "guest1", tab.do("welcome", as("guest1")).done().Subject)
 	})
 }

@@ -11,9 +11,7 @@ import (
 
 // resets reports whether the user is to have chosen a new password.
 func (tx *Transaction) resets() bool {
-	return tx.resetOf != "" || slices.ContainsFunc(tx.plan.ran(), func(s passedStep) bool {
-		return s.ResetsPassword || tx.flow.config.Policy.Purpose == kmsi.PasswordReset
-	})
+	return tx.resetOf != "" || slices.ContainsFunc(tx.plan.ran(), tx.flow.mayTakeNewPassword)
 }
 
 // noteReset remembers a new password, which going back to an earlier step does not undo.
@@ -45,10 +43,7 @@ func (tx *Transaction) revokeAfterNewPassword() error {
 	return err
 }
 
-// tookNewPassword reports whether the host has stored a new password once it reports the step.
-// In a flow whose purpose is a reset, it has if no page follows.
-func (f *Flow) tookNewPassword(step *node) bool {
-	isPage := func(n *node) bool { return n.plain() && !n.Unattended }
-	isLast := !slices.ContainsFunc(f.nodes[step.place+1:], isPage)
-	return step.ResetsPassword || (isLast && f.config.Policy.Purpose == kmsi.PasswordReset)
+// mayTakeNewPassword reports whether the step is declared to, or lies in a flow that does.
+func (f *Flow) mayTakeNewPassword(step passedStep) bool {
+	return step.ResetsPassword || f.config.Policy.Purpose == kmsi.PasswordReset
 }
