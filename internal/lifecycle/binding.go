@@ -78,5 +78,8 @@ func (m *Manager) BoundTo(ctx context.Context, binding string) (*record.Session,
 	if len(newer) > 0 {
 		return nil, record.ErrNewerFormat
 	}
+	if len(sessions) > 0 && !keeper.NeedsLatest(ctx) {
+		return m.BoundTo(keeper.WithLatest(ctx), binding) // A new primary may have extended one.
+	}
 	return nil, keeper.ErrEnded
 }

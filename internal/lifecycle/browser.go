@@ -40,7 +40,7 @@ func (m *Manager) Sessions(ctx context.Context, b Browser) ([]Judged, error) {
 
 // Endable returns the sessions that a sign-out in this browser would end, the Tenant's first.
 func (m *Manager) Endable(ctx context.Context, b Browser) ([]*record.Session, error) {
-	all, err := m.behind(keeper.WithLatest(ctx), b, func(Held) bool { return true })
+	all, err := m.behind(keeper.ForSignOut(ctx), b, func(Held) bool { return true })
 	slices.Reverse(all)
 	return slices.DeleteFunc(all, func(s *record.Session) bool { return s.Tombstone != nil }), err
 }

@@ -14,7 +14,7 @@ import (
 func (m *Manager) SignOut(
 	ctx context.Context, b Browser, e Ending, match func(*record.Session) bool,
 ) (gone []*record.Session, err error) {
-	ctx, cancel := keeper.WithoutCancel(keeper.WithLatest(ctx))
+	ctx, cancel := keeper.WithoutCancel(keeper.ForSignOut(ctx))
 	defer cancel()
 	at, err := m.Moment(ctx)
 	if err != nil {

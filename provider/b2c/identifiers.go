@@ -57,6 +57,10 @@ func (c *compiler) addFinders(later finders, options []*provider.Step) finders {
 		p := c.policy.Profile(step.ID)
 		isOnlySignUp := p.Kind == SignUp && len(options) == 1
 		later.signUp = later.signUp || isOnlySignUp
+		if !c.namesUser(step) && len(step.Identifiers) > 0 {
+			// It may make its identifier from an earlier step's claims.
+			later.inputs = slices.Concat(later.inputs, c.goesBy(p), c.transformed(p.node, "Output"))
+		}
 		if !c.namesUser(step) || (step.Role == provider.Identifies && !isOnlySignUp) {
 			continue
 		}
@@ -76,14 +80,26 @@ func (c *compiler) alwaysIdentifies(step *provider.Step) bool {
 func (c *compiler) goesBy(p *Profile) []value {
 	var names []value
 	for _, n := range append(c.validators(p.node), p.node) {
-		inputs := slices.Clone(n.all("InputClaims", "InputClaim"))
-		for _, use := range n.all("InputClaimsTransformations", "InputClaimsTransformation") {
-			used := c.find(transformation, use.attr("ReferenceId").text)
-			inputs = append(inputs, used.all("InputClaims", "InputClaim")...)
+		names = append(names, c.transformed(n, "Input")...)
+		if n != p.node {
+			// The next validator may take the result.
+			names = append(names, c.transformed(n, "Output")...)
 		}
-		for _, input := range inputs {
+		for _, input := range n.all("InputClaims", "InputClaim") {
 			names = append(names, input.attr("ClaimTypeReferenceId"))
 			names = append(names, claimsResolvedIn(input.attr("DefaultValue").text)...)
+		}
+	}
+	return names
+}
+
+// transformed returns the claims that a profile's "Input" or "Output" transformations read.
+func (c *compiler) transformed(profile *node, side string) []value {
+	var names []value
+	for _, use := range profile.all(side+"ClaimsTransformations", side+"ClaimsTransformation") {
+		used := c.find(transformation, use.attr("ReferenceId").text)
+		for _, input := range used.all("InputClaims", "InputClaim") {
+			names = append(names, input.attr("ClaimTypeReferenceId"))
 		}
 	}
 	return names

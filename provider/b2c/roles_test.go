@@ -24,7 +24,10 @@ func TestIdentifiersAreWhatALaterStepFindsTheUserBy(t *testing.T) {
 		<OutputClaim ClaimTypeReferenceId="email"/><OutputClaim ClaimTypeReferenceId="displayName"/></OutputClaims>`)
 	const resolvesEmail = `<InputClaims>
 		<InputClaim ClaimTypeReferenceId="displayName" DefaultValue="{Claim:email}"/></InputClaims>`
-	own := profiles(invitation,
+	derive := profile("Derive", `<Protocol Name="None"/>
+		<InputClaims><InputClaim ClaimTypeReferenceId="displayName"/></InputClaims>
+		<OutputClaims><OutputClaim ClaimTypeReferenceId="email"/></OutputClaims>`)
+	own := profiles(invitation, derive,
 		profile("Read", includes("FindLinked"), takesEmail), profile("Resolve", includes("FindLinked"), resolvesEmail))
 	identifiers := func(place int, steps ...string) []string {
 		f := custom(t, own, journey("J", append(steps, sends("Tokens"))...))
@@ -33,6 +36,7 @@ func TestIdentifiersAreWhatALaterStepFindsTheUserBy(t *testing.T) {
 	assert.Equal(t, []string{"email"}, identifiers(0, runs("Invitation"), runs("Read")))
 	assert.Equal(t, []string{"email"}, identifiers(1, runs("Login"), runs("Invitation"), runs("Read")))
 	assert.Equal(t, []string{"email", "displayName"}, identifiers(0, runs("Invitation"), runs("Resolve")))
+	assert.Contains(t, identifiers(0, runs("Invitation"), runs("Derive"), runs("Read")), "displayName")
 	assert.Empty(t, identifiers(1, runs("Invitation"), runs("Read")))
 	assert.Empty(t, identifiers(0, runs("Invitation"), runs("Login"), runs("Read")), "the password decides")
 }

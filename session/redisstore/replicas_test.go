@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/lanyard/lanyard/internal/keeper"
 	"github.com/lanyard/lanyard/internal/testsupport/testenv"
 	"github.com/lanyard/lanyard/session"
 )
@@ -40,6 +41,8 @@ func TestNoEndingIsAcknowledgedThatAFailoverUndoes(t *testing.T) {
 	require.NoError(t, ann.signIn("ann", func() {}))
 	require.NoError(t, bob.signIn("bob", func() {}))
 	id := bob.load().ID()
+	const liveKey = "other"
+	require.NoError(t, primary.Create(ctx, record(liveKey, 1, 0)))
 	require.NoError(t, ann.RevokeAll(ctx, "ann"))
 
 	require.NoError(t, replica.server.client.Do(ctx, "replicaof", "no", "one").Err())
@@ -48,6 +51,8 @@ func TestNoEndingIsAcknowledgedThatAFailoverUndoes(t *testing.T) {
 	assert.Equal(t, 1, promoted.sessionsOf("bob"))
 
 	assert.NotNil(t, bob.load(), "a read does not wait")
+	_, err := primary.Get(keeper.ForSignOut(ctx), liveKey)
+	require.ErrorContains(t, err, "0 of the 1 replicas", "a sign-out does not go by an outdated record")
 	bob.request(func(w http.ResponseWriter, r *http.Request) {
 		require.ErrorContains(t, bob.End(w, r), "0 of the 1 replicas")
 		require.ErrorIs(t, bob.End(w, r), session.ErrStore, "the repeat finds the session ended")

@@ -97,8 +97,8 @@ func (s *Store) get(ctx context.Context, key string) (session.Record, error) {
 	}
 	v, err := read(ctx, key)
 	answered := err == nil || errors.Is(err, session.ErrNotFound)
-	if answered && s.server.replicas > 0 && hasEnded(key, v.indexNames()) {
-		// An old primary also lacks the sessions that the new one has made.
+	if answered && s.server.replicas > 0 && (hasEnded(key, v.indexNames()) || keeper.IsSignOut(ctx)) {
+		// An old primary also lacks the sessions that the new one has made, and the apps that joined there.
 		err = cmp.Or(s.server.awaitReplicas(ctx), err)
 	}
 	if err != nil {
