@@ -133,6 +133,10 @@ func (tx *Transaction) advance(id string, outcome Outcome) error {
 		return err
 	}
 	step := tx.flow.passed(&done)
+	if step.ResetsPassword {
+		// The old password was good until now, whatever an earlier step has ended.
+		tx.revoked = false
+	}
 	user := tx.user()
 	sameUser := step.isOf(user, tx.upstreams())
 	done.again = slices.ContainsFunc(tx.done, at.stage.has)
@@ -230,6 +234,8 @@ func (tx *Transaction) changeUser(at *stageState, done performed) {
 	if standsAlone && !mayBeSilent {
 		done.again = false
 		tx.setDone([]performed{done})
+		// Its path may have depended on the session's claims.
+		tx.dropPassedOver(-1)
 	}
 }
 

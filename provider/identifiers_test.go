@@ -124,3 +124,42 @@ func TestAKeptPasswordCountsOnlyOnAPathThatHasIt(t *testing.T) {
 		assert.Equal(t, "guest1", tab.do("welcome", as("guest1")).done().Subject)
 	})
 }
+
+func TestAKeptPasswordGoesWithThePathThatTheSessionOpened(t *testing.T) {
+	hasEmail := func(c claim.Set) bool { return !c["email"].IsEmpty() }
+	never := withRole(provider.Identifies, password())
+	never.When = func(claim.Set) bool { return false }
+	member := withRole(provider.Identifies, always("again"))
+	member.When = hasEmail
+	welcome := withRole(provider.NoCredential, always("welcome"))
+	inBothModes(t, func(t *testing.T, w *world, b *browser) {
+		ann := as("ann")
+		ann.Claims["email"] = claim.String("ann@example.com")
+		shop(t, b, flow(t, w, withRole(provider.Identifies, password()))).do("password", ann).done()
+		tab := shop(t, b, flow(t, w, never, member, welcome)).do("again", as("bob"))
+		assert.Equal(t, "guest1", tab.do("welcome", as("guest1")).done().Subject)
+	})
+}
+
+func TestTheNewPasswordRevokesAlthoughAnEarlierStepHas(t *testing.T) {
+	w := webtest.NewWorld(t, false)
+	anns := webtest.NewBrowser(t)
+	thiefs := webtest.NewBrowser(t)
+	signIn := flow(t, w, password())
+	p := policy()
+	p.Purpose = kmsi.PasswordReset
+	p.KMSI = kmsi.Days(0)
+	reset := withRole(provider.NoCredential, always("reset"))
+	reset.ResetsPassword = true
+	notice := withRole(provider.NoCredential, always("notice"))
+	steps := []provider.Step{withRole(provider.Identifies, always("code")), reset, notice}
+	shop(t, anns, signIn).password("ann").done()
+	w.Advance(time.Minute)
+
+	tab := shop(t, anns, flowOf(t, w, provider.Config{Policy: p, Steps: steps})).do("code", as("bob"))
+	w.Advance(time.Minute)
+	shop(t, thiefs, signIn).password("bob").done()
+	w.Advance(time.Minute)
+	tab.do("reset", provider.Outcome{}).shows("notice")
+	assert.Equal(t, "password", shop(t, thiefs, signIn).page)
+}

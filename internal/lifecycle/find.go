@@ -44,9 +44,9 @@ func (m *Manager) sessionsToChange(
 	return sessions, newer, err
 }
 
-// BySID returns the session, expired or not, that gave an app sid, or ErrEnded.
+// BySID returns the session, expired or not, that gave an app sid, or ErrEnded. It is for a sign-out.
 func (m *Manager) BySID(ctx context.Context, sid string) (*record.Session, error) {
-	sessions, _, err := m.Keeper.Find(ctx, keeper.BySID(sid), 0)
+	sessions, _, err := m.Keeper.Find(keeper.ForSignOut(ctx), keeper.BySID(sid), 0)
 	if len(sessions) == 0 {
 		return nil, cmp.Or(err, keeper.ErrEnded)
 	}

@@ -84,10 +84,16 @@ func (c *compiler) goesBy(p *Profile) []value {
 		if n != p.node {
 			// The next validator may take the result.
 			names = append(names, c.transformed(n, "Output")...)
+			for _, stored := range n.all("PersistedClaims", "PersistedClaim") {
+				names = append(names, stored.attr("ClaimTypeReferenceId"))
+			}
 		}
 		for _, input := range n.all("InputClaims", "InputClaim") {
 			names = append(names, input.attr("ClaimTypeReferenceId"))
 			names = append(names, claimsResolvedIn(input.attr("DefaultValue").text)...)
+		}
+		for _, output := range n.all("OutputClaims", "OutputClaim") {
+			names = append(names, claimsResolvedIn(output.attr("DefaultValue").text)...)
 		}
 	}
 	return names

@@ -140,7 +140,7 @@ func (s *Store) Find(ctx context.Context, index string, limit int) (found []sess
 	if err == nil {
 		found, err = b.find(ctx, index, max(limit, 0))
 	}
-	if err == nil && keeper.IsRevocationIndex(index) {
+	if err == nil && (keeper.IsRevocationIndex(index) || (len(found) == 0 && keeper.IsSignOut(ctx))) {
 		err = s.server.awaitReplicas(ctx)
 	}
 	return found, wrap("find", err)
