@@ -61,6 +61,9 @@ func (c *compiler) addFinders(later finders, options []*provider.Step) finders {
 			// It may make its identifier from an earlier step's claims.
 			later.inputs = slices.Concat(later.inputs, c.goesBy(p), c.transformed(p.node, "Output"))
 		}
+		if p.Kind == SignUp && !isOnlySignUp {
+			later.inputs = append(later.inputs, c.accountKeys(p)...)
+		}
 		if !c.namesUser(step) || (step.Role == provider.Identifies && !isOnlySignUp) {
 			continue
 		}
@@ -84,9 +87,7 @@ func (c *compiler) goesBy(p *Profile) []value {
 		if n != p.node {
 			// The next validator may take the result.
 			names = append(names, c.transformed(n, "Output")...)
-			for _, stored := range n.all("PersistedClaims", "PersistedClaim") {
-				names = append(names, stored.attr("ClaimTypeReferenceId"))
-			}
+			names = append(names, c.storedForNewUser(n)...)
 		}
 		for _, input := range n.all("InputClaims", "InputClaim") {
 			names = append(names, input.attr("ClaimTypeReferenceId"))
@@ -95,6 +96,30 @@ func (c *compiler) goesBy(p *Profile) []value {
 		for _, output := range n.all("OutputClaims", "OutputClaim") {
 			names = append(names, claimsResolvedIn(output.attr("DefaultValue").text)...)
 		}
+	}
+	return names
+}
+
+// accountKeys returns the claims under which a sign-up creates its account.
+func (c *compiler) accountKeys(p *Profile) []value {
+	names := c.transformed(p.node, "Input")
+	for _, n := range c.validators(p.node) {
+		for _, input := range n.all("InputClaims", "InputClaim") {
+			names = append(names, input.attr("ClaimTypeReferenceId"))
+		}
+	}
+	return names
+}
+
+// storedForNewUser returns what a validator persists, unless it writes to the known user.
+func (c *compiler) storedForNewUser(validator *node) []value {
+	isSubject := func(n *node) bool { return n.attr("ClaimTypeReferenceId").is(c.policy.Config.SubjectClaim) }
+	if slices.ContainsFunc(validator.all("InputClaims", "InputClaim"), isSubject) {
+		return nil
+	}
+	var names []value
+	for _, stored := range validator.all("PersistedClaims", "PersistedClaim") {
+		names = append(names, stored.attr("ClaimTypeReferenceId"))
 	}
 	return names
 }

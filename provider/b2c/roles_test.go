@@ -40,3 +40,35 @@ func TestIdentifiersAreWhatALaterStepFindsTheUserBy(t *testing.T) {
 	assert.Empty(t, identifiers(1, runs("Invitation"), runs("Read")))
 	assert.Empty(t, identifiers(0, runs("Invitation"), runs("Login"), runs("Read")), "the password decides")
 }
+
+func TestWhatAValidatorWritesIsAnIdentifierOnlyForANewUser(t *testing.T) {
+	takes := func(name string) string {
+		return `<InputClaims><InputClaim ClaimTypeReferenceId="` + name + `"/></InputClaims>`
+	}
+	gives := func(name string) string {
+		return `<OutputClaims><OutputClaim ClaimTypeReferenceId="` + name + `"/></OutputClaims>`
+	}
+	validatedBy := func(id string) string {
+		return `<ValidationTechnicalProfiles><ValidationTechnicalProfile ReferenceId="` + id +
+			`"/></ValidationTechnicalProfiles>`
+	}
+	const storesEmail = `<PersistedClaims><PersistedClaim ClaimTypeReferenceId="email"/></PersistedClaims>`
+	own := profiles(
+		profile("Invitation", `<Protocol Name="None"/>`, gives("email")),
+		profile("Open", includes("Create"), takes("email")),
+		profile("Join", includes("Register"), validatedBy("Open")),
+		profile("Insert", includes("Save"), takes("nickname"), storesEmail),
+		profile("Update", includes("Save"), takes("objectId"), storesEmail),
+		profile("New", includes("Form"), gives("objectId"), validatedBy("Insert")),
+		profile("Known", includes("Form"), gives("objectId"), validatedBy("Update")))
+	identifiersBefore := func(later string) []string {
+		f := custom(t, own, journey("J", runs("Invitation"), later, sends("Tokens")))
+		return f.policy(t, "Custom").Config.Steps[0].Identifiers
+	}
+	choice := step("ClaimsExchange", `<ClaimsExchanges>
+		<ClaimsExchange Id="ToLogin" TechnicalProfileReferenceId="Login"/>
+		<ClaimsExchange Id="ToJoin" TechnicalProfileReferenceId="Join"/></ClaimsExchanges>`)
+	assert.Equal(t, []string{"email"}, identifiersBefore(choice))
+	assert.Equal(t, []string{"email"}, identifiersBefore(runs("New")))
+	assert.Empty(t, identifiersBefore(runs("Known")))
+}
