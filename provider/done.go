@@ -228,7 +228,8 @@ func (tx *Transaction) changeUser(at *stageState, done performed) {
 	mayBeSilent := isUpstream && tx.request.SID != "" && tx.base != nil
 	tx.startOver(event.OtherUser)
 	// The host may have stored the new password, and the user may not go through the steps again.
-	if s := tx.flow.passed(&done); tx.flow.mayTakeNewPassword(s) && s.Role == Identifies && s.named != "" {
+	s := tx.flow.passed(&done)
+	if role, said := s.role(); tx.flow.mayTakeNewPassword(s) && role == Identifies && said && s.named != "" {
 		tx.resetOf = s.named
 	}
 	if standsAlone && !mayBeSilent {

@@ -60,19 +60,22 @@ func TestAPasswordDoesNotOutliveItsIdentifier(t *testing.T) {
 }
 
 func TestAResetInAnotherUsersBrowserRevokesAtOnce(t *testing.T) {
-	reset := withRole(provider.Identifies, always("reset"))
-	reset.ResetsPassword = true
-	w := webtest.NewWorld(t, false)
-	anns := webtest.NewBrowser(t)
-	thiefs := webtest.NewBrowser(t)
-	signIn := flow(t, w, password())
-	shop(t, thiefs, signIn).password("bob").done()
-	shop(t, anns, signIn).password("ann").done()
-	w.Advance(time.Minute)
+	for _, reset := range []provider.Step{withRole(provider.Identifies, always("reset")), always("reset")} {
+		reset.ResetsPassword = true
+		w := webtest.NewWorld(t, false)
+		anns := webtest.NewBrowser(t)
+		thiefs := webtest.NewBrowser(t)
+		signIn := flow(t, w, password())
+		shop(t, thiefs, signIn).password("bob").done()
+		shop(t, anns, signIn).password("ann").done()
+		w.Advance(time.Minute)
 
-	f := flow(t, w, addressForm(), reset, withRole(provider.NoCredential, always("notice")))
-	shop(t, anns, f).do("form", withEmail("bob@example.com")).do("reset", as("bob"))
-	assert.Equal(t, "password", shop(t, thiefs, signIn).page)
+		bob := as("bob")
+		bob.Methods = []string{"otp"}
+		f := flow(t, w, addressForm(), reset, withRole(provider.NoCredential, always("notice")))
+		shop(t, anns, f).do("form", withEmail("bob@example.com")).do("reset", bob)
+		assert.Equal(t, "password", shop(t, thiefs, signIn).page)
+	}
 }
 
 func TestAResetFlowRevokesInAnotherUsersBrowser(t *testing.T) {
