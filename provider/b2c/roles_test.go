@@ -45,22 +45,19 @@ func TestWhatAValidatorWritesIsAnIdentifierOnlyForANewUser(t *testing.T) {
 	takes := func(name string) string {
 		return `<InputClaims><InputClaim ClaimTypeReferenceId="` + name + `"/></InputClaims>`
 	}
-	gives := func(name string) string {
-		return `<OutputClaims><OutputClaim ClaimTypeReferenceId="` + name + `"/></OutputClaims>`
-	}
 	validatedBy := func(id string) string {
 		return `<ValidationTechnicalProfiles><ValidationTechnicalProfile ReferenceId="` + id +
 			`"/></ValidationTechnicalProfiles>`
 	}
 	const storesEmail = `<PersistedClaims><PersistedClaim ClaimTypeReferenceId="email"/></PersistedClaims>`
 	own := profiles(
-		profile("Invitation", `<Protocol Name="None"/>`, gives("email")),
+		profile("Invitation", `<Protocol Name="None"/>`, outputs(`"email"`)),
 		profile("Open", includes("Create"), takes("email")),
 		profile("Join", includes("Register"), validatedBy("Open")),
 		profile("Insert", includes("Save"), takes("nickname"), storesEmail),
 		profile("Update", includes("Save"), takes("objectId"), storesEmail),
-		profile("New", includes("Form"), gives("objectId"), validatedBy("Insert")),
-		profile("Known", includes("Form"), gives("objectId"), validatedBy("Update")))
+		profile("New", includes("Form"), outputs(`"objectId"`), validatedBy("Insert")),
+		profile("Known", includes("Form"), outputs(`"objectId"`), validatedBy("Update")))
 	identifiersBefore := func(later string) []string {
 		f := custom(t, own, journey("J", runs("Invitation"), later, sends("Tokens")))
 		return f.policy(t, "Custom").Config.Steps[0].Identifiers
