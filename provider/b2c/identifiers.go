@@ -102,8 +102,13 @@ func (c *compiler) goesBy(p *Profile) []value {
 
 // accountKeys returns the claims under which a sign-up creates its account.
 func (c *compiler) accountKeys(p *Profile) []value {
-	names := c.transformed(p.node, "Input")
-	for _, n := range c.validators(p.node) {
+	names := slices.Concat(p.inputs(), c.transformed(p.node, "Input"))
+	validators := c.validators(p.node)
+	hasWriter := slices.ContainsFunc(validators, createsAccount)
+	for _, n := range validators {
+		if hasWriter && !createsAccount(n) && !n.handledBy("ClaimsTransformationProtocolProvider") {
+			continue
+		}
 		for _, input := range n.all("InputClaims", "InputClaim") {
 			names = append(names, input.attr("ClaimTypeReferenceId"))
 		}

@@ -1,6 +1,7 @@
 package b2c_test
 
 import (
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -54,6 +55,7 @@ func TestWhatAValidatorWritesIsAnIdentifierOnlyForANewUser(t *testing.T) {
 		profile("Invitation", `<Protocol Name="None"/>`, outputs(`"email"`)),
 		profile("Open", includes("Create"), takes("email")),
 		profile("Join", includes("Register"), validatedBy("Open")),
+		profile("Filled", includes("Register"), takes("email")),
 		profile("Insert", includes("Save"), takes("nickname"), storesEmail),
 		profile("Update", includes("Save"), takes("objectId"), storesEmail),
 		profile("New", includes("Form"), outputs(`"objectId"`), validatedBy("Insert")),
@@ -66,6 +68,7 @@ func TestWhatAValidatorWritesIsAnIdentifierOnlyForANewUser(t *testing.T) {
 		<ClaimsExchange Id="ToLogin" TechnicalProfileReferenceId="Login"/>
 		<ClaimsExchange Id="ToJoin" TechnicalProfileReferenceId="Join"/></ClaimsExchanges>`)
 	assert.Equal(t, []string{"email"}, identifiersBefore(choice))
+	assert.Equal(t, []string{"email"}, identifiersBefore(strings.Replace(choice, `"Join"`, `"Filled"`, 1)))
 	assert.Equal(t, []string{"email"}, identifiersBefore(runs("New")))
 	assert.Empty(t, identifiersBefore(runs("Known")))
 }
