@@ -16,19 +16,37 @@ func (b *Browser) NewTab() *Browser {
 	return b.attach()
 }
 
-// Popup runs a script as if the user had clicked, and returns the window that it opens.
+// reserveWindow opens an empty popup, and has the page's next window.open load into it.
+const reserveWindow = `{
+	const open = window.open
+	const reserved = open.call(window, "", "", "popup")
+	window.open = (url, name, features) => {
+		window.open = open
+		reserved.name = name
+		return open.call(window, url, name, features)
+	}
+}`
+
+// Popup runs a script as if the user had clicked, and returns the named window that it opens.
+// The window is made first, because chromedp has a data race when it attaches to one that is loading.
 func (b *Browser) Popup(script string) *Browser {
 	b.t.Helper()
 	ctx, cancel := context.WithTimeout(b.tab, patience)
 	defer cancel()
+	onClick := func(script string) {
+		params := runtime.EvaluateParams{Expression: script, UserGesture: new(true)}
+		_, err := chromedp.Call(ctx, runtime.Evaluate, params)
+		require.NoError(b.t, err)
+	}
 	opened := chromedp.WaitNewTarget(ctx, func(*target.Info) bool { return true })
-	_, err := chromedp.Call(ctx, runtime.Evaluate, runtime.EvaluateParams{Expression: script, UserGesture: new(true)})
-	require.NoError(b.t, err)
+	onClick(reserveWindow)
 	select {
 	case id := <-opened:
-		return b.attach(chromedp.WithTargetID(id))
+		popup := b.attach(chromedp.WithTargetID(id))
+		onClick(script)
+		return popup
 	case <-ctx.Done():
-		b.t.Fatalf("%s opened no window\n%s", script, b.describe())
+		b.t.Fatalf("no window opened for %s\n%s", script, b.describe())
 		return nil
 	}
 }
