@@ -96,8 +96,5 @@ func (tx *Transaction) tooOld(done *performed) (bool, error) {
 	all := tx.signIn()
 	in := lifecycle.SignIn{Subject: all.Subject, Remember: all.Remember, Federated: all.Federated, Name: all.Name}
 	in.FirstProof = at
-	if done.inThisRequest && tx.revoked {
-		in.Name = "" // The reset's own line spares only what was checked against the line before it.
-	}
 	return tx.guard().TooOld(tx.r.Context(), in, isReal)
 }

@@ -49,16 +49,10 @@ func (tx *Transaction) Complete(w http.ResponseWriter) (*Result, error) {
 	}
 	c, err := tx.newCommit(w)
 	if err != nil {
-		return nil, errors.Join(err, tx.revokeAfterNewPassword())
+		return nil, err
 	}
 	err = c.once()
 	if errors.Is(err, session.ErrNoSession) {
-		if tx.resetOf != "" && !tx.revoked {
-			if err := tx.revokeInSpiteOfRefusal(tx.resetOf); err != nil {
-				return nil, err
-			}
-			tx.finish(w)
-		}
 		return nil, tx.deadEnd(ErrSessionEnded)
 	}
 	if err != nil {
@@ -76,12 +70,9 @@ func (tx *Transaction) Complete(w http.ResponseWriter) (*Result, error) {
 
 // Abandon clears the transaction's cookies, for when the host answers the app
 // with an error. A transaction that is simply left expires by itself.
-//
-// If the user has set a new password in it, their other sessions still end.
 func (tx *Transaction) Abandon(w http.ResponseWriter) {
 	if tx.resetOf != "" && !tx.finished {
-		err := errors.Join(errResetAbandoned, tx.revokeAfterNewPassword())
-		tx.refuse(event.Event{Reason: event.StepNeeded, Session: tx.reusedID, Err: err})
+		tx.refuse(event.Event{Reason: event.StepNeeded, Session: tx.reusedID, Err: errResetAbandoned})
 	}
 	tx.finish(w)
 }

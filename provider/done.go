@@ -1,17 +1,12 @@
 package provider
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
-	"maps"
 	"net/http"
 	"slices"
 
-	"github.com/lanyard/lanyard/cookie"
-	"github.com/lanyard/lanyard/internal/wire"
 	"github.com/lanyard/lanyard/session"
-	"github.com/lanyard/lanyard/session/claim"
 	"github.com/lanyard/lanyard/session/event"
 )
 
@@ -26,49 +21,27 @@ var errConfirmsNobody = errors.New("its Role is Confirms, and no earlier step ha
 //
 // Its errors are [ErrOutOfTurn], [ErrWrongUser], [ErrInteractionNeeded], [ErrNoOption],
 // [cookie.ErrTooLarge], [session.ErrStore], and a [*DeadEndError] for a reset that has been
-// revoked. After an error the transaction is as it
-// was. With a store, outcomes that are too large for a cookie wait there, up to 256 KiB.
+// revoked. After an error the transaction is as it was, but a new password has still ended the
+// user's other sessions, unless the error is ErrOutOfTurn or ErrStore. With a store, outcomes that are
+// too large for a cookie wait there, up to 256 KiB.
 func (tx *Transaction) Done(w http.ResponseWriter, id string, outcome Outcome) error {
 	tx.outlastRequest(id)
-	var newPasswordOf string
-	err := tx.update(w, func(tx *Transaction) error {
+	return tx.update(w, func(tx *Transaction) error {
 		visit := tx.note(id, openVisit)
-		at, done, err := tx.receive(id, outcome)
-		if err == nil {
-			newPasswordOf = tx.ownerOfNewPassword(done)
-			err = tx.advance(at, done)
-		}
-		if err != nil {
+		if err := tx.receive(id, outcome); err != nil {
 			return fmt.Errorf("step %q: %w", id, err)
 		}
 		tx.setNote(id, closedVisit, visit)
 		tx.replan()
-		tx.noteReset(newPasswordOf)
+		if err := tx.beginReset(tx.lateOwnerOfNewPassword()); err != nil {
+			return err
+		}
 		tx.expireSteps()
 		if err := tx.refuseOldAuthTimes(); err != nil {
 			return err
 		}
-		if newPasswordOf != "" {
-			if err := tx.refuseIfVoid(); err != nil {
-				return err
-			}
-		}
-		if tx.plan.next == nil {
-			return nil
-		}
-		if err := tx.revokeAfterNewPassword(); err != nil {
-			return err
-		}
 		return tx.refuseVoidReset()
 	})
-	if newPasswordOf != "" && (isRefusal(err) || errors.Is(err, ErrSessionEnded)) {
-		return cmp.Or(tx.revokeInSpiteOfRefusal(newPasswordOf), err)
-	}
-	return err
-}
-
-func isRefusal(err error) bool {
-	return errors.Is(err, ErrWrongUser) || errors.Is(err, ErrTooOld) || errors.Is(err, cookie.ErrTooLarge)
 }
 
 // Expects reports whether [Transaction.Done] would take the step called id now.
@@ -148,30 +121,34 @@ func (tx *Transaction) turnOf(id string) *stageState {
 	return tx.turnInRepeat(id)
 }
 
-// receive returns the stage that a report is for, and what is to be kept of it.
-func (tx *Transaction) receive(id string, outcome Outcome) (*stageState, performed, error) {
+// receive counts the report of a step.
+func (tx *Transaction) receive(id string, outcome Outcome) error {
 	if tx.answersPageBeforeAdoption(id) {
 		tx.reuse(nil)
 	}
 	at := tx.turnOf(id)
 	if at == nil {
-		return nil, performed{}, tx.outOfTurn(id, outcome)
+		return tx.outOfTurn(id, outcome)
 	}
-	done, err := tx.accept(at.option(id), outcome)
-	if err != nil {
-		return nil, performed{}, err
+	step := at.option(id)
+	done := performed{place: step.place, at: tx.arrived, outcome: tx.ownCopy(step, outcome), inThisRequest: true}
+	// The host has stored the password, so this comes before all that can refuse the step.
+	if err := tx.beginReset(tx.ownerOfNewPassword(done)); err != nil {
+		return err
 	}
-	return at, done, tx.readTrusts(tx.flow.passed(&done).named)
+	if err := tx.checkOutcome(step, done.outcome); err != nil {
+		return err
+	}
+	if err := tx.readTrusts(tx.flow.passed(&done).named); err != nil {
+		return err
+	}
+	return tx.advance(at, done)
 }
 
 // advance adds a step to those that are done, if it is the current user's. If it is not, the
 // sign-in starts over with that step's user, or the step is refused.
 func (tx *Transaction) advance(at *stageState, done performed) error {
 	step := tx.flow.passed(&done)
-	if step.ResetsPassword {
-		// The old password was good until now, whatever an earlier step has ended.
-		tx.revoked = false
-	}
 	user := tx.user()
 	sameUser := step.isOf(user, tx.upstreams())
 	done.again = slices.ContainsFunc(tx.done, at.stage.has)
@@ -281,50 +258,4 @@ func (tx *Transaction) upstreams() (known []session.Upstream) {
 		}
 	}
 	return known
-}
-
-// accept returns a private copy of outcome, if the provider can record it.
-func (tx *Transaction) accept(step *node, outcome Outcome) (performed, error) {
-	outcome.Claims = maps.Clone(outcome.Claims)
-	maps.DeleteFunc(outcome.Claims, func(_ string, v claim.Value) bool { return v == claim.Value{} })
-	outcome.Defaults = maps.Clone(outcome.Defaults)
-	maps.DeleteFunc(outcome.Defaults, func(_ string, v claim.Value) bool { return v.IsEmpty() })
-	outcome.Methods = without(slices.Clone(outcome.Methods), []string{""})
-	outcome.Declined = slices.Clone(outcome.Declined)
-	outcome.TrustBrowser = outcome.TrustBrowser && offersTrust(step)
-	outcome.Deadline = wire.Nearest(outcome.Deadline)
-	outcome.AuthTime = wire.Nearest(outcome.AuthTime)
-	if outcome.AuthTime.After(tx.arrived) {
-		outcome.AuthTime = tx.arrived
-	}
-	if err := tx.checkEndsWith(step, outcome.EndsWith); err != nil {
-		return performed{}, err
-	}
-	if len(outcome.Declined) > 0 && !step.PerApp {
-		return performed{}, errors.New("the Outcome has Declined, and the step is not PerApp")
-	}
-	if outcome.Upstream != nil {
-		outcome.Upstream = new(*outcome.Upstream)
-		if _, err := outcome.Upstream.MarshalBinary(); err != nil {
-			return performed{}, err
-		}
-	}
-	_, err := step.Provider.Record(Report{Step: step.Step, Outcome: outcome, App: tx.request.App})
-	return performed{place: step.place, at: tx.arrived, outcome: outcome, inThisRequest: true}, err
-}
-
-// checkEndsWith refuses a tie that the session could not have.
-func (tx *Transaction) checkEndsWith(step *node, id string) error {
-	isOtherTie := func(d performed) bool {
-		return d.place != step.place && d.outcome.EndsWith != "" && d.outcome.EndsWith != id
-	}
-	switch {
-	case id == "":
-		return nil
-	case !tx.flow.core.HasStore():
-		return fmt.Errorf("%w: Outcome.EndsWith", session.ErrNeedsStore)
-	case slices.ContainsFunc(tx.done, isOtherTie):
-		return errors.New("another step has given another Outcome.EndsWith, and a session can have only one")
-	}
-	return nil
 }

@@ -2,7 +2,6 @@ package provider
 
 import (
 	"cmp"
-	"crypto/sha256"
 	"fmt"
 	"maps"
 	"slices"
@@ -47,8 +46,7 @@ func (tx *Transaction) signIn() lifecycle.SignIn {
 		in.Began = earlier(in.Began, first.began)
 	}
 	if tx.resets() || tx.repeats != nil {
-		sum := sha256.Sum256([]byte(tx.token))
-		in.Name = string(sum[:16])
+		in.Name = tx.name()
 	}
 	if tx.resets() {
 		in.NewSecret = true

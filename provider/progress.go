@@ -35,8 +35,6 @@ type progress struct {
 	notes []note
 	// resetOf is the user who has set a new password in this transaction.
 	resetOf string
-	// revoked says that their other sessions have been ended.
-	revoked bool
 
 	// attachment, if set, is the key under which the store keeps done, in place of the cookie.
 	attachment string
@@ -121,7 +119,7 @@ func (p *progress) encode() []byte {
 	if layout >= layoutProgress3 {
 		w.String(req.SID)
 		w.String(req.Scope)
-		w.Flags(req.Consent, p.revoked)
+		w.Flags(req.Consent)
 		writePlaces(&w, p.fresh)
 		writeNotes(&w, p.notes)
 		w.String(p.resetOf)
@@ -165,7 +163,7 @@ func (p *progress) decode(data []byte) bool {
 	if layout >= layoutProgress3 {
 		req.SID = r.String()
 		req.Scope = r.String()
-		r.Flags(&req.Consent, &p.revoked)
+		r.Flags(&req.Consent)
 		p.fresh = readPlaces(&r)
 		p.notes = readNotes(&r)
 		p.resetOf = r.String()

@@ -152,15 +152,24 @@ func (tx *Transaction) turnInRepeat(id string) *stageState {
 // finishedBy returns the attempt that holds the transaction's marker, or nil if none does.
 // If this request cannot be a repeat of that, it returns a dead end.
 func (tx *Transaction) finishedBy() (*attempt, error) {
-	holder, marked, err := tx.flow.core.Holder(tx.r.Context(), markerKind, tx.token)
-	if err != nil || !marked || slices.Contains(tx.failed, holder) {
-		return nil, err
-	}
-	first, ok := parseAttempt(holder)
-	if !ok || tx.resumed == nil || first.cookie != tx.cookieDigest || tx.arrived.Sub(first.at) > repeatWindow {
+	first, marked, err := tx.markerHolder()
+	if marked && first == nil {
 		return nil, tx.deadEnd(ErrStale)
 	}
-	return &first, nil
+	return first, err
+}
+
+// markerHolder reports whether the marker is held, and returns the holder if this request may repeat it.
+func (tx *Transaction) markerHolder() (first *attempt, marked bool, err error) {
+	holder, marked, err := tx.flow.core.Holder(tx.r.Context(), markerKind, tx.token)
+	if err != nil || !marked || slices.Contains(tx.failed, holder) {
+		return nil, false, err
+	}
+	held, ok := parseAttempt(holder)
+	if !ok || tx.resumed == nil || held.cookie != tx.cookieDigest || tx.arrived.Sub(held.at) > repeatWindow {
+		return nil, true, nil
+	}
+	return &held, true, nil
 }
 
 // resumeRepeat prepares a transaction that first has finished for being finished again.
@@ -239,7 +248,7 @@ func (c *commit) joinOrTry() (done bool, err error) {
 		return won || err != nil, err
 	}
 	if !c.matches(first) {
-		return true, c.refuseRepeat()
+		return true, c.deadEnd(ErrStale)
 	}
 	in := c.in
 	in.Seed = first.seed(c.token)
@@ -252,16 +261,6 @@ func (c *commit) joinOrTry() (done bool, err error) {
 		return true, c.deadEnd(ErrStale)
 	}
 	return true, err
-}
-
-// refuseRepeat still revokes for a password that the host has stored in this request.
-func (c *commit) refuseRepeat() error {
-	if c.in.Reset {
-		if err := c.revokeOthers(c.base, c.in); err != nil {
-			return err
-		}
-	}
-	return c.deadEnd(ErrStale)
 }
 
 func (c *commit) countRepeat() error {

@@ -3,6 +3,7 @@ package provider
 import (
 	"cmp"
 	"context"
+	"crypto/sha256"
 	"errors"
 	"slices"
 
@@ -10,6 +11,10 @@ import (
 	"github.com/lanyard/lanyard/kmsi"
 	"github.com/lanyard/lanyard/session"
 )
+
+// A password reset has two parts. As soon as the host reports a new password, the user's other
+// sessions end, whatever becomes of the sign-in. Complete does that once more, and also gives this
+// browser's session a new secret.
 
 // resets reports whether the user is to have chosen a new password.
 func (tx *Transaction) resets() bool {
@@ -56,26 +61,57 @@ func (f *Flow) isUndeclaredReset() bool {
 		!slices.ContainsFunc(f.nodes, func(n *node) bool { return n.ResetsPassword })
 }
 
-// noteReset remembers a new password, which going back to an earlier step does not undo. Its
-// owner may be known only from a later step.
-func (tx *Transaction) noteReset(owner string) {
-	tx.resetOf = cmp.Or(tx.resetOf, owner)
-	if tx.plan.ranNewPassword() && tx.signIn().Reset {
-		tx.resetOf = cmp.Or(tx.resetOf, tx.Subject())
+// lateOwnerOfNewPassword returns the user of an earlier step's password, once a later step has
+// named them or checked their credential. Otherwise it returns "".
+func (tx *Transaction) lateOwnerOfNewPassword() string {
+	if tx.resetOf == "" && tx.plan.ranNewPassword() && tx.signIn().Reset {
+		return tx.Subject()
 	}
+	return ""
 }
 
-// refuseVoidReset keeps the host from storing a password in a sign-in that a revocation has
-// voided, and that could end no session.
-func (tx *Transaction) refuseVoidReset() error {
-	if !tx.plan.next.offersNewPassword() || tx.user() == "" {
+// beginReset ends the other sessions of the user who has a new password, if owner names one. The
+// transaction then stays that user's reset, even if they go back to an earlier step.
+func (tx *Transaction) beginReset(owner string) error {
+	if owner == "" {
 		return nil
 	}
-	return tx.refuseIfVoid()
+	tx.resetOf = cmp.Or(tx.resetOf, owner)
+	in := lifecycle.SignIn{Subject: owner, Name: tx.name(), Browser: tx.flow.cookies.tracker(tx.r).browser}
+	return tx.guard().RevokeOthers(tx.r, tx.base, in, tx.madeByFirstClick)
 }
 
-func (tx *Transaction) refuseIfVoid() error {
+// madeByFirstClick returns the id of the session that this request is to join after a double click, or "".
+func (tx *Transaction) madeByFirstClick() (id string, err error) {
+	first, _, err := tx.markerHolder()
+	if first == nil {
+		return "", err
+	}
+	made, err := tx.madeBy(first)
+	if errors.Is(err, session.ErrNoSession) {
+		return "", nil
+	}
+	if err != nil {
+		return "", err
+	}
+	return made.ID(), nil
+}
+
+// name is the one under which a reset draws its line, which spares the transaction's own proofs.
+func (tx *Transaction) name() string {
+	sum := sha256.Sum256([]byte(tx.token))
+	return string(sum[:16])
+}
+
+// refuseVoidReset stops a reset that a revocation has overtaken, where it can before the host
+// stores the password.
+func (tx *Transaction) refuseVoidReset() error {
+	isReset := tx.resetOf != "" || tx.plan.next.offersNewPassword()
+	if !isReset || tx.user() == "" {
+		return nil
+	}
 	in := tx.signIn()
+	in.Name = tx.name() // An earlier try at the new password may have drawn the line.
 	// The plan stops at a step that is too old, and those after it will count again.
 	for _, done := range tx.done {
 		if !done.expired {
@@ -97,57 +133,13 @@ func (at *stageState) offersNewPassword() bool {
 	return at != nil && slices.ContainsFunc(at.options, func(o *node) bool { return o.ResetsPassword })
 }
 
-// revokeAfterNewPassword ends the user's other sessions ahead of Complete, which may never come.
-func (tx *Transaction) revokeAfterNewPassword() error {
-	if tx.resetOf == "" || tx.revoked {
-		return nil
-	}
-	spared, err := tx.sessionToSpare()
-	if err != nil {
-		return err
-	}
-	tx.revoked = true
-	in := tx.signIn()
-	in.Subject = tx.resetOf
-	in.FirstProof = earlier(in.FirstProof, tx.arrived)
-	return tx.revokeOthers(spared, in)
-}
-
-// revokeInSpiteOfRefusal follows a sign-in that fails after the host has stored its password. It
-// goes by the present time, since a revocation may have voided all of the sign-in's proofs.
-func (tx *Transaction) revokeInSpiteOfRefusal(user string) error {
-	return tx.revokeOthers(tx.base, lifecycle.SignIn{Subject: user, FirstProof: tx.flow.now()})
-}
-
-// sessionToSpare returns base or, after a double click, the session that this request is to join.
-func (tx *Transaction) sessionToSpare() (*session.Session, error) {
-	first, err := tx.finishedBy()
-	if first == nil {
-		return tx.base, err
-	}
-	made, err := tx.madeBy(first)
-	if errors.Is(err, session.ErrNoSession) {
-		return tx.base, nil
-	}
-	return made, err
-}
-
-// outlastRequest lets a revocation go on after the browser has left, once the host may have
+// outlastRequest lets a reset go on after the browser has left, once the host may have
 // stored a password. Each call of the store still has its own timeout.
 func (tx *Transaction) outlastRequest(id string) {
 	takesPassword := func(n *node) bool { return n.ID == id && n.ResetsPassword }
 	if tx.flow.config.Policy.Purpose == kmsi.PasswordReset || slices.ContainsFunc(tx.flow.nodes, takesPassword) {
 		tx.r = tx.r.WithContext(context.WithoutCancel(tx.r.Context()))
 	}
-}
-
-// revokeOthers ends the user's sessions, except for spared. If that is nil, it spares this browser's.
-func (tx *Transaction) revokeOthers(spared *session.Session, in lifecycle.SignIn) error {
-	err := tx.guard().RevokeOthers(tx.r, spared, in)
-	if errors.Is(err, session.ErrNoSession) {
-		return tx.deadEnd(ErrSessionEnded)
-	}
-	return err
 }
 
 // mayTakeNewPassword reports whether the step is declared to, or lies in a flow that does.

@@ -227,24 +227,12 @@ func TestAVoidResetDoesNotComeToItsPassword(t *testing.T) {
 	page := withRole(provider.NoCredential, always("page"))
 	code := withRole(provider.Identifies, always("code"))
 	before := shop(t, b, flow(t, w, code, page, newPassword)).do("code", as("bob"))
-	after := flow(t, w, code, newPassword, page)
-	var token string
-	b.Do(func(rw http.ResponseWriter, r *http.Request) {
-		tx, err := after.Begin(rw, r, provider.Request{App: "shop"})
-		require.NoError(t, err)
-		require.NoError(t, tx.Done(rw, "code", as("bob")))
-		require.NoError(t, tx.Done(rw, "new", provider.Outcome{}))
-		token = tx.Token()
-	})
+	after := shop(t, b, flow(t, w, code, newPassword, page)).do("code", as("bob")).do("new", provider.Outcome{})
 	w.Advance(time.Minute)
 	require.NoError(t, w.RevokeAll(t.Context(), "bob"))
 
 	assert.ErrorIs(t, before.try("page", provider.Outcome{}).err, provider.ErrSessionEnded)
-	b.Do(func(rw http.ResponseWriter, r *http.Request) {
-		tx, err := after.ResumeToken(rw, r, token)
-		require.NoError(t, err)
-		assert.ErrorIs(t, tx.Back(rw, "new"), provider.ErrSessionEnded)
-	})
+	assert.ErrorIs(t, after.reload().err, provider.ErrSessionEnded)
 }
 
 func TestAVoidResetThatHasStoredItsPasswordStillRevokes(t *testing.T) {

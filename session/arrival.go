@@ -9,7 +9,6 @@ import (
 	"time"
 	"weak"
 
-	"github.com/lanyard/lanyard/internal/lifecycle"
 	"github.com/lanyard/lanyard/internal/record"
 )
 
@@ -36,13 +35,13 @@ func (x *exchange) Arrived(now time.Time) time.Time {
 
 // authorOf names the request of ctx, if it has passed a middleware. A handler may revoke a
 // user and then start a session for them, and its own line must not refuse that.
-func authorOf(ctx context.Context) lifecycle.Author {
+func authorOf(ctx context.Context) string {
 	p := firstPassage(ctx)
 	if p == nil {
-		return lifecycle.Author{}
+		return ""
 	}
 	p.name.CompareAndSwap(nil, new(record.NewID()))
-	return lifecycle.Author{Name: *p.name.Load(), Arrived: time.Unix(0, p.arrived)}
+	return *p.name.Load()
 }
 
 // firstJudged dates requests that have passed no middleware. A call such as Load can leave

@@ -75,12 +75,14 @@ func (b forProvider) Made(r *http.Request, in lifecycle.SignIn) (*Session, error
 	return b.g.m.heldSession(b.g.life.Made(r.Context(), b.g.cookieOf(nil, r), in))
 }
 
-func (b forProvider) RevokeOthers(r *http.Request, base *Session, in lifecycle.SignIn) error {
+func (b forProvider) RevokeOthers(
+	r *http.Request, base *Session, in lifecycle.SignIn, made func() (string, error),
+) error {
 	var reused *lifecycle.Held
 	if base != nil {
 		reused = &base.held
 	}
-	return b.g.life.RevokeOthers(r.Context(), b.g.m.browser(nil, r), b.g.cookieOf(nil, r), reused, in)
+	return b.g.life.RevokeOthers(r.Context(), b.g.m.browser(nil, r), b.g.cookieOf(nil, r), reused, in, made)
 }
 
 func (b forProvider) TooOld(ctx context.Context, in lifecycle.SignIn, isReal bool) (bool, error) {

@@ -91,7 +91,7 @@ func (g *Guard) fullSignIn(r *http.Request, in SignIn) (full lifecycle.SignIn, e
 	}
 	full.FirstProof = full.AuthTime
 	if !full.AuthTime.Before(full.Began) {
-		full.Name = authorOf(r.Context()).Name
+		full.Name = authorOf(r.Context())
 	} else if in.Upstream == nil && now.Sub(full.AuthTime) <= longestCheck {
 		// The host took the time before its check, and so before it read the claims.
 		full.Began = full.AuthTime

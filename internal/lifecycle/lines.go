@@ -97,25 +97,12 @@ func (m *Manager) saveTenantLine(ctx context.Context, ours *knownLine, now time.
 	}), nil
 }
 
-// An Author is a request that draws a user's line and may then start a session for them.
-type Author struct {
-	Name    string
-	Arrived time.Time
-}
-
-// drawUserLine makes all that the user has proved so far void. It spares the proofs of its
-// author, unless those were void already.
-func (m *Manager) drawUserLine(ctx context.Context, subject string, by Author) error {
+// drawUserLine makes all that the user has proved so far void. by names a request or a reset that
+// may then start a session for them, or is empty.
+func (m *Manager) drawUserLine(ctx context.Context, subject, by string) error {
 	now := m.Now()
 	_, err := m.Lines.ChangeUser(keeper.ForSignOut(ctx), subject, func(line record.Line) (record.Line, error) {
-		next := rules.Draw(line, now, now)
-		if now.Before(line.At) {
-			next.At = line.At.Add(time.Nanosecond) // On a slow clock too, a trust must see it move.
-		}
-		if !rules.Void(by.Arrived, by.Name, line, rules.Moment{}) {
-			next.By = by.Name
-		}
-		return next, nil
+		return rules.DrawForUser(line, by, now), nil
 	})
 	return err
 }

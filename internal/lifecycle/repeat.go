@@ -5,7 +5,6 @@ import (
 	"errors"
 	"maps"
 	"slices"
-	"strings"
 
 	"github.com/lanyard/lanyard/internal/keeper"
 	"github.com/lanyard/lanyard/internal/record"
@@ -18,16 +17,16 @@ import (
 // repeat completes a sign-in a second time. It returns ErrAbsent if the first has left
 // nothing, or nothing yet.
 func (s *signIn) repeat(ctx context.Context, base *Held) (Held, error) {
-	if s.FirstProof.IsZero() || s.Repeats.Before(s.FirstProof) {
-		s.FirstProof = s.Repeats
-	}
-	if err := s.recallGone(ctx); err != nil {
+	if err := s.recallGone(ctx, s.newID()); err != nil {
 		return Held{}, err
 	}
-	if s.Scope == suppressed {
-		if err := s.revokeAgain(ctx, nil); err != nil {
+	if s.Reset {
+		// The first request may not have got as far as keepGone.
+		if err := s.recallRevoked(ctx); err != nil {
 			return Held{}, err
 		}
+	}
+	if s.Scope == suppressed {
 		return s.write(ctx, base)
 	}
 	made, err := s.findMade(ctx)
@@ -37,66 +36,7 @@ func (s *signIn) repeat(ctx context.Context, base *Held) (Held, error) {
 	if err != nil {
 		return Held{}, err
 	}
-	if err := s.revokeAgain(ctx, made.Session); err != nil {
-		return Held{}, err
-	}
 	return s.rejoin(ctx, made.Session)
-}
-
-// revokeAgain does the revocation of a reset once more. The host has stored a password again, and
-// where no session shows it, the first request may yet fail.
-func (s *signIn) revokeAgain(ctx context.Context, made *record.Session) error {
-	if !s.Reset {
-		return nil
-	}
-	ctx, cancel := keeper.WithoutCancel(ctx)
-	defer cancel()
-	if err := s.checkProofs(ctx, &s.SignIn, s.at); err != nil {
-		return err
-	}
-	recalled := s.gone
-	s.gone = nil
-	err := s.revokeOthers(ctx, made)
-	recalled = slices.DeleteFunc(recalled, func(one *record.Session) bool { return s.hasEnded(one.ID) })
-	s.gone = append(s.gone, recalled...)
-	return err
-}
-
-// goneKind names the marker that lists the sessions which a sign-in has ended. Its response
-// tells their apps on the front channel, so a repeat has to do that again.
-const goneKind = "tx-ended"
-
-func (s *signIn) keepGone(ctx context.Context) {
-	if s.Seed == "" || s.takenOver || len(s.gone) == 0 {
-		return
-	}
-	ids := make([]string, len(s.gone))
-	for i, one := range s.gone {
-		ids[i] = one.ID
-	}
-	// The store reports a failure, which costs only a repeat its iframes.
-	_, _ = s.Markers.Acquire(ctx, goneKind, s.newID(), strings.Join(ids, " "), nil, keeper.MinTTL)
-}
-
-func (s *signIn) recallGone(ctx context.Context) error {
-	ids, _, err := s.Markers.Holder(ctx, goneKind, s.newID())
-	if err != nil {
-		return err
-	}
-	for id := range strings.FieldsSeq(ids) {
-		tombstone, err := s.Lookup(ctx, id)
-		if errors.Is(err, keeper.ErrStore) {
-			return err
-		}
-		if err == nil {
-			s.gone = append(s.gone, tombstone)
-		}
-	}
-	return nil
-}
-
-func (s *signIn) hasEnded(id string) bool {
-	return slices.ContainsFunc(s.gone, func(one *record.Session) bool { return one.ID == id })
 }
 
 // Made returns the session that the request which in repeats has left, as long as that could
@@ -107,7 +47,7 @@ func (g *Guard) Made(ctx context.Context, c Cookie, in SignIn) (Held, error) {
 		return Held{}, err
 	}
 	s := &signIn{Guard: g, SignIn: in, cookie: c, at: at}
-	if err := s.recallGone(ctx); err != nil {
+	if err := s.recallGone(ctx, s.newID()); err != nil {
 		return Held{}, err
 	}
 	return s.findMade(ctx)

@@ -19,8 +19,17 @@ import (
 func (s *signIn) reset(ctx context.Context, base *Held) (Held, error) {
 	ctx, cancel := keeper.WithoutCancel(ctx)
 	defer cancel()
-	own, err := s.beginReset(ctx, base)
+	if err := s.checkProofs(ctx, &s.SignIn, s.at); err != nil {
+		return Held{}, err
+	}
+	own, err := s.ownSession(ctx, base)
 	if err != nil {
+		return Held{}, err
+	}
+	if err := s.recallRevoked(ctx); err != nil {
+		return Held{}, err
+	}
+	if err := s.revokeOthers(ctx, own, func() (string, error) { return "", nil }); err != nil {
 		return Held{}, err
 	}
 
@@ -28,7 +37,7 @@ func (s *signIn) reset(ctx context.Context, base *Held) (Held, error) {
 
 	h, err := s.write(ctx, base)
 	if err == nil && raced && s.Keeper.HasStore() {
-		// The cookie of a racing tab's session, which has just ended, may still be on its way.
+		// The cookie of a racing tab's session, which has ended, may still be on its way.
 		err = setSignOutCookie(s.browser, h.ID, rules.CookieAge(h.Session, true, s.at.Now))
 	}
 	wentOn := err == nil && h.Session != nil && own != nil && h.ID == own.ID
@@ -42,34 +51,35 @@ func (s *signIn) reset(ctx context.Context, base *Held) (Held, error) {
 	return h, err
 }
 
-// RevokeOthers does the first part of a reset ahead of its sign-in. Without a store there are
-// no other browsers to reach.
-func (g *Guard) RevokeOthers(ctx context.Context, b Browser, c Cookie, base *Held, in SignIn) error {
+// RevokeOthers does the first part of a reset as soon as the host has stored the password, whether
+// or not the sign-in can complete. Without a store there are no other browsers to reach.
+//
+// After a double click, the first request may be making its session meanwhile. made returns the id
+// of that session, or "". It is asked after the user's sessions are listed, so it misses none of them.
+func (g *Guard) RevokeOthers(
+	ctx context.Context, b Browser, c Cookie, base *Held, in SignIn, made func() (string, error),
+) error {
 	if !g.Keeper.HasStore() {
 		return nil
 	}
-	ctx, cancel := keeper.WithoutCancel(ctx)
+	ctx, cancel := keeper.WithoutCancel(keeper.ForSignOut(ctx))
 	defer cancel()
 	at, err := g.Moment(ctx)
 	if err != nil {
 		return err
 	}
 	s := &signIn{Guard: g, SignIn: in, browser: b, cookie: c, at: at}
-	_, err = s.beginReset(ctx, base)
+	own, err := s.ownSession(ctx, base)
+	if err != nil {
+		return err
+	}
+	err = s.revokeOthers(ctx, own, made)
+	s.keepGone(ctx, s.revokedID(), retryWindow)
 	return err
 }
 
-// beginReset ends all of the user's sessions but the one that it returns.
-func (s *signIn) beginReset(ctx context.Context, base *Held) (own *record.Session, err error) {
-	if err := s.checkProofs(ctx, &s.SignIn, s.at); err != nil {
-		return nil, err
-	}
-	own, err = s.ownSession(ctx, base)
-	if err != nil {
-		return nil, err
-	}
-	return own, s.revokeOthers(ctx, own)
-}
+// revokedID names the list of this browser's sessions that RevokeOthers has ended.
+func (s *signIn) revokedID() string { return digest("revoked", s.Name+s.Subject) }
 
 // ownSession returns the session that the sign-in will go on with, or nil.
 func (s *signIn) ownSession(ctx context.Context, base *Held) (*record.Session, error) {
@@ -83,34 +93,45 @@ func (s *signIn) ownSession(ctx context.Context, base *Held) (*record.Session, e
 	return before.own.Session, err
 }
 
-func (s *signIn) revokeOthers(ctx context.Context, own *record.Session) error {
+// recallRevoked notes the sessions of this browser that RevokeOthers or an earlier attempt has ended.
+func (s *signIn) recallRevoked(ctx context.Context) error {
 	if !s.Keeper.HasStore() {
-		// The other sessions of this browser are all that can be reached.
-		ofUser := func(one *record.Session) bool {
-			return one.Subject == s.Subject && (own == nil || one.ID != own.ID)
-		}
-		gone, err := s.SignOut(ctx, s.browser, Ending{Reason: event.Revoked, Reach: SameUser}, ofUser)
-		s.gone = append(s.gone, gone...)
+		return nil
+	}
+	if err := s.recallGone(ctx, s.revokedID()); err != nil {
 		return err
 	}
-	// An earlier attempt may have ended some of this browser's sessions.
-	earlier, err := s.JustEnded(ctx, s.browser)
-	if err != nil {
-		return err
-	}
-	for _, one := range earlier {
-		if one.Subject == s.Subject && one.EndReason() == event.Revoked {
+	ended, err := s.JustEnded(ctx, s.browser)
+	for _, one := range ended {
+		if one.Subject == s.Subject && one.EndReason() == event.Revoked && !s.hasEnded(one.ID) {
 			s.gone = append(s.gone, one)
 		}
 	}
-	if err := s.drawUserLine(ctx, s.Subject, Author{Name: s.Name, Arrived: s.FirstProof}); err != nil {
-		return err
-	}
-	gone, err := s.revoke(ctx, s.browser, s.Subject, func(id string) bool { return own == nil || id != own.ID })
+	return err
+}
+
+// revokeOthers draws the user's line, and ends their sessions but for own, which may be nil, and made.
+func (s *signIn) revokeOthers(ctx context.Context, own *record.Session, made func() (string, error)) error {
+	ownID := ""
 	link := s.Browser
 	if own != nil {
+		ownID = own.ID
 		link = own.Link
 	}
+	if !s.Keeper.HasStore() {
+		// The other sessions of this browser are all that can be reached.
+		isOther := func(one *record.Session) bool { return one.Subject == s.Subject && one.ID != ownID }
+		gone, err := s.SignOut(ctx, s.browser, Ending{Reason: event.Revoked, Reach: SameUser}, isOther)
+		s.gone = append(s.gone, gone...)
+		return err
+	}
+	if err := s.drawUserLine(ctx, s.Subject, s.Name); err != nil {
+		return err
+	}
+	gone, err := s.revoke(ctx, s.browser, s.Subject, func() ([]string, error) {
+		madeID, err := made()
+		return []string{ownID, madeID}, err
+	})
 	s.noteGone(gone, link)
 	return err
 }

@@ -48,7 +48,7 @@ func (m *Manager) revokeUnreadable(ctx context.Context, subject, id string) erro
 	if err != nil || !slices.Contains(newer, id) {
 		return err
 	}
-	if err := m.drawUserLine(ctx, subject, Author{}); err != nil {
+	if err := m.drawUserLine(ctx, subject, ""); err != nil {
 		return err
 	}
 	return m.Keeper.Delete(ctx, id)
@@ -57,17 +57,18 @@ func (m *Manager) revokeUnreadable(ctx context.Context, subject, id string) erro
 // RevokeAll ends the user's sessions but those in except, and the sign-ins in progress.
 // Sessions that are linked to a spared one are not spared: whoever copied an old cookie
 // can start one.
-func (m *Manager) RevokeAll(ctx context.Context, subject string, except []string, by Author) error {
+func (m *Manager) RevokeAll(ctx context.Context, subject string, except []string, by string) error {
 	ctx, cancel := keeper.WithoutCancel(ctx)
 	defer cancel()
 	errLine := m.drawUserLine(ctx, subject, by)
-	_, err := m.revoke(ctx, nil, subject, func(id string) bool { return !slices.Contains(except, id) })
+	_, err := m.revoke(ctx, nil, subject, func() ([]string, error) { return except, nil })
 	return cmp.Or(err, errLine)
 }
 
-// revoke also returns the tied sessions that it ended in b, which may be nil.
+// revoke ends the user's sessions, but for those whose ids except returns. It asks for these once
+// it has the list. It also returns the tied sessions that it ended in b, which may be nil.
 func (m *Manager) revoke(
-	ctx context.Context, b Browser, subject string, chosen func(id string) bool,
+	ctx context.Context, b Browser, subject string, except func() ([]string, error),
 ) (gone []*record.Session, err error) {
 	ctx, cancel := keeper.WithoutCancel(ctx)
 	defer cancel()
@@ -75,6 +76,11 @@ func (m *Manager) revoke(
 	if err != nil {
 		return nil, err
 	}
+	sparedIDs, err := except()
+	if err != nil {
+		return nil, err
+	}
+	chosen := func(id string) bool { return !slices.Contains(sparedIDs, id) }
 	spared := slices.DeleteFunc(slices.Clone(sessions), func(s *record.Session) bool { return chosen(s.ID) })
 	sessions = slices.DeleteFunc(sessions, func(s *record.Session) bool { return !chosen(s.ID) })
 	isSpared := func(s *record.Session) bool { return s.Subject == subject && !chosen(s.ID) }

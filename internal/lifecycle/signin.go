@@ -143,8 +143,8 @@ func (g *Guard) SignIn(
 		return Held{}, s.gone, err
 	}
 	s.giveTrust(ctx)
-	if in.Repeats.IsZero() {
-		s.keepGone(ctx)
+	if in.Repeats.IsZero() && in.Seed != "" && !in.takenOver {
+		s.keepGone(ctx, s.newID(), keeper.MinTTL)
 	}
 	return h, s.gone, nil
 }

@@ -11,8 +11,10 @@ type Line struct {
 	At time.Time
 	// Next is a later line that has been scheduled, or zero.
 	Next time.Time
-	// By names the password reset or the request that drew the line. Its own proofs stay good.
-	By string
+	// By names the password reset or the request that drew the line. For its own proofs, the line
+	// is still at Earlier.
+	By      string
+	Earlier time.Time
 }
 
 // LostLines is the By of the line that a store gives for everybody once it has lost track of
@@ -21,7 +23,7 @@ const LostLines = "lost"
 
 // Equal reports whether l and other are the same line.
 func (l Line) Equal(other Line) bool {
-	return l.At.Equal(other.At) && l.Next.Equal(other.Next) && l.By == other.By
+	return l.At.Equal(other.At) && l.Next.Equal(other.Next) && l.By == other.By && l.Earlier.Equal(other.Earlier)
 }
 
 // Encode returns the data of a line's record. Earlier releases read only its first time.
@@ -31,6 +33,7 @@ func (l Line) Encode() []byte {
 	if !l.Next.IsZero() || l.By != "" {
 		w.Time(l.Next)
 		w.String(l.By)
+		w.Time(l.Earlier)
 	}
 	return withChecksum(w)
 }
@@ -45,5 +48,5 @@ func DecodeLine(content string) (Line, error) {
 		return Line{}, ErrNewerFormat
 	}
 	r := wire.NewReader(content[1:])
-	return Line{At: r.Time(), Next: r.Time(), By: r.String()}, nil
+	return Line{At: r.Time(), Next: r.Time(), By: r.String(), Earlier: r.Time()}, nil
 }

@@ -24,15 +24,32 @@ func Draw(l record.Line, at, now time.Time) record.Line {
 	return record.Line{At: later(inForce, at)}
 }
 
-// Void reports whether something that was proved or issued at the given time is from
-// before the user's line or the tenant's. A line spares the proofs of whoever drew it, so
-// by names who asks, if anybody.
-func Void(at time.Time, by string, user record.Line, m Moment) bool {
-	if at.Before(m.RevokedBefore) {
-		return true
+// DrawForUser returns a user's line after the author called by, if any, has drawn it now.
+func DrawForUser(user record.Line, by string, now time.Time) record.Line {
+	next := record.Line{At: now}
+	if now.Before(user.At) {
+		next.At = user.At.Add(time.Nanosecond) // On a slow clock too, a trust must see it move.
 	}
-	ownLine := by != "" && by == user.By
-	return at.Before(user.At) && !ownLine
+	if by != "" {
+		next.By = by
+		next.Earlier = lineFor(by, user)
+	}
+	return next
+}
+
+// Void reports whether something that was proved or issued at the given time is from
+// before the user's line or the tenant's. by names who asks, if anybody.
+func Void(at time.Time, by string, user record.Line, m Moment) bool {
+	return at.Before(m.RevokedBefore) || at.Before(lineFor(by, user))
+}
+
+// lineFor returns where a user's line stands for one who asks. For its author it has not moved, so
+// drawing a line neither voids their own proofs nor revives one that was void.
+func lineFor(by string, user record.Line) time.Time {
+	if by != "" && by == user.By {
+		return user.Earlier
+	}
+	return user.At
 }
 
 // TrustHolds reports whether t has neither expired nor been withdrawn by a line. It asks whether

@@ -164,7 +164,11 @@ func (m *machine) repeat(x *exchange, tx *provider.Transaction, g *progress, t *
 			x.progress = g
 			return true
 		}
-		require.NoError(m.t, stopped)
+		if stopped != nil {
+			x.progress = g
+			m.refuseRepeat(x, m.conditions(x, g, t), stopped)
+			return false
+		}
 	}
 	x.progress = answered
 	needs := m.conditions(x, g, t)
@@ -197,14 +201,14 @@ func (m *machine) repeat(x *exchange, tx *provider.Transaction, g *progress, t *
 	for _, need := range needs {
 		m.expect(x, need.holds, true, "a repeat in spite of "+need.broken)
 	}
-	if answered.resets() {
+	if answered != g && answered.tookPassword {
 		m.resetAgain(first)
 	}
 	m.repeated(x, answered, t, result)
 	return false
 }
 
-// resetAgain records that the repeat of a reset has revoked too, and has spared itself.
+// resetAgain records that the repeat of a new password has revoked too, and has spared itself.
 func (m *machine) resetAgain(first *completion) {
 	kept := ""
 	if first.ticket != nil {

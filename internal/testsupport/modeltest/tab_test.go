@@ -32,6 +32,9 @@ type tab struct {
 
 // A progress is what the value of a transaction's cookie is worth.
 type progress struct {
+	// tookPassword says that the step which led here has stored a password.
+	tookPassword bool
+
 	*tab
 	deeds    map[string]deed // by step
 	named    string          // the user that a step has named
@@ -398,6 +401,7 @@ func (m *machine) perform(x *exchange, tx *provider.Transaction, g *progress, s 
 		return after, nil
 	}
 	after.resetOf = d.user
+	after.tookPassword = tookPassword
 	_, due := tx.Next()
 	if err != nil || (due && (g.resetOf == "" || tookPassword)) {
 		m.mayHaveRevokedEarly(d.user)
