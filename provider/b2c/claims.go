@@ -16,35 +16,6 @@ const objectID = "objectId"
 
 var claimResolver = regexp.MustCompile(`\{[\w-]+:[^{}]+\}`)
 
-func (c *compiler) inputsOf(profile *node) (names []string) {
-	inputs := profile.all("InputClaims", "InputClaim")
-	for _, use := range profile.all("InputClaimsTransformations", "InputClaimsTransformation") {
-		more := c.find(transformation, use.attr("ReferenceId").text).all("InputClaims", "InputClaim")
-		if c.spend(use.place, len(more)) {
-			inputs = append(inputs, more...)
-		}
-	}
-	for _, input := range inputs {
-		name, _ := c.name(claimType, input.attr("ClaimTypeReferenceId").text)
-		names = append(names, name)
-	}
-	return names
-}
-
-// resolversIn returns the claim resolvers of some profiles, each once.
-func resolversIn(profiles []*node) (found []string) {
-	for _, n := range profiles {
-		for _, one := range slices.Concat(n.all("InputClaims", "InputClaim"), n.all("OutputClaims", "OutputClaim")) {
-			found = append(found, claimResolver.FindAllString(one.attr("DefaultValue").text, -1)...)
-		}
-		for _, item := range n.all("Metadata", "Item") {
-			found = append(found, claimResolver.FindAllString(item.text, -1)...)
-		}
-	}
-	slices.Sort(found)
-	return slices.Clone(slices.Compact(found))
-}
-
 // A Claim describes one output claim of a profile or a relying party.
 type Claim struct {
 	// Name is the claim's name in a [claim.Set].

@@ -20,6 +20,8 @@ type compiler struct {
 	issuers        []*Profile
 	endings        int // SendClaims steps
 	steps          int
+	// sessionMarkers names the session profile behind a rule such as "objectIdFromSession exists".
+	sessionMarkers map[string]string
 }
 
 func newCompiler(f *file, memory *budget) *compiler {

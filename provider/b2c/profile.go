@@ -35,11 +35,6 @@ type Profile struct {
 	// Identifiers are the outputs by which a later step may find the user. When the profile gives
 	// one, single sign-on waits until a step has named the user. See [Options.ContextClaims].
 	Identifiers []string
-	// Inputs name the claims that the profile and its input claims transformations are sent.
-	Inputs []string
-	// Resolvers are the claim resolvers, such as {OIDC:ClientId}, in the profile's claims and metadata,
-	// and in those of its validation profiles.
-	Resolvers []string
 	// Uses are the places in the journey that run the profile.
 	Uses []Use
 
@@ -53,6 +48,8 @@ type Profile struct {
 	verifies bool
 	// receives says that it takes its claims from the app's request.
 	receives bool
+	// variesByRequest says that it reads something in which apps' requests differ, such as the client id.
+	variesByRequest bool
 	// layout names the content definition of the combined page that shows it, if any.
 	layout value
 }
@@ -65,6 +62,9 @@ type Session struct {
 	// Persisted are the session profile's PersistedClaims. Kept are the ones that
 	// this step really stores: those that it outputs, except for passwords.
 	Persisted, Kept []string
+	// ForToken are further outputs that stay true for as long as the step is skipped. Package
+	// b2cserver keeps those that a token lists.
+	ForToken []string
 	// Skips says that the step is skipped once the session has a proof from its
 	// provider.
 	Skips bool
@@ -175,10 +175,7 @@ func (c *compiler) describeNode(id string, n *node, as role) *Profile {
 	c.policy.byID[fold(id)] = p
 	validators := c.validators(n)
 	p.Outputs = c.outputs(n)
-	p.Inputs = c.inputsOf(n)
-	c.result.take(n.place, len(p.Inputs)*stringCost+textCost(p.Inputs...))
-	p.Resolvers = resolversIn(append(slices.Clip(validators), n))
-	c.result.take(n.place, len(p.Resolvers)*stringCost+textCost(p.Resolvers...))
+	p.variesByRequest = p.receives || slices.ContainsFunc(append(slices.Clip(validators), n), tellsRequestsApart)
 	p.Kind = c.kind(p, validators, as)
 	p.verifies = verifies(p, validators)
 	p.RememberMe = c.boolean(n.item("setting.enableRememberMe"), false)

@@ -66,6 +66,7 @@ func (c *compiler) relyingParty(f *file) *Policy {
 			profile.Session.Kept = nil
 		}
 	}
+	c.keepForTokens()
 	return p
 }
 

@@ -117,6 +117,7 @@ func (c *compiler) stepProvider(p *Profile, manager *node, at place) provider.Pr
 		return provider.SAML(provider.SAMLConfig{Name: s.Profile, Upstream: true})
 	}
 	if outputs := c.staticOutputs(manager); len(outputs) > 0 {
+		c.noteMarkers(s.Profile, outputs)
 		return provider.OnSkip(chosen, outputs)
 	}
 	return chosen

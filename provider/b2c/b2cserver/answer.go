@@ -36,7 +36,7 @@ func (s *Server) answer(w http.ResponseWriter, r *http.Request, a authorize.Answ
 	if a.Err != nil {
 		return s.config.Answer(w, r, answer)
 	}
-	answer.Claims = withKept(answer, s.resolverFor(r, a.Request, nil))
+	answer.Claims = withKept(answer)
 	answer.Claims[answer.Policy.Config.SubjectClaim] = claim.String(a.Subject)
 	answer.Token = s.token(r, answer)
 	if answer.Token["sub"].IsEmpty() {

@@ -32,10 +32,6 @@ func (s *Server) outputs(r *http.Request, page Page, reported claim.Set) (given,
 	}
 	maps.DeleteFunc(defaults, func(name string, _ claim.Value) bool { return !given[name].IsEmpty() })
 	maps.DeleteFunc(given, func(_ string, v claim.Value) bool { return v.IsEmpty() })
-	noteGiven(profile.ID, given)
-	if read := resolver.contextOf(profile, page.Claims); !read.IsEmpty() {
-		given[contextName(profile.ID)] = read
-	}
 	return given, defaults
 }
 

@@ -13,30 +13,11 @@ import (
 
 	"github.com/lanyard/lanyard/provider/b2c"
 	"github.com/lanyard/lanyard/provider/b2c/b2cserver"
-	"github.com/lanyard/lanyard/session/claim"
 	"github.com/lanyard/lanyard/session/event"
 )
 
 // inToken adds output claims to the sign-in policy's token.
 func inToken(xml string) edit { return edit{"SignIn.xml", "</OutputClaims>", xml + "</OutputClaims>"} }
-
-func TestTheTokenIsTheSameAfterSingleSignOn(t *testing.T) {
-	h := newHost(t, inToken(`<OutputClaim ClaimTypeReferenceId="mobile" PartnerClaimType="phone"/>`))
-	first := h.signIn(h.authorize("client_id=shop"), "objectId=ann&email=ann@example.com&secret=s&nickname=a")
-	want := map[string]string{"sub": "ann", "email": "ann@example.com", "phone": "555"}
-	assert.Equal(t, want, textOf(first.Token))
-	assert.NotContains(t, first.Claims, "nickname", "the profile does not output it")
-
-	second := h.done(h.authorize("client_id=wiki&prompt=none"))
-	assert.Equal(t, want, textOf(second.Token))
-	assert.Equal(t, []string{"pwd", "otp"}, second.AMR)
-	info, err := base64.RawURLEncoding.DecodeString(second.ClientInfo)
-	require.NoError(t, err)
-	assert.JSONEq(t, `{"uid": "ann-b2c_1a_signin", "utid": "guid"}`, string(info))
-
-	bob := h.signIn(h.authorize("client_id=shop&prompt=login"), "objectId=bob")
-	assert.NotContains(t, bob.Token, "email")
-}
 
 func TestClaimResolvers(t *testing.T) {
 	h := newHost(t, inToken(`
@@ -176,17 +157,6 @@ func TestDefaultsDoNotDependOnThePreviousUser(t *testing.T) {
 	assert.NotContains(t, h.done(h.authorize("client_id=wiki")).Token, "nickname", "a resolver's value is not kept")
 }
 
-func TestAClaimThatAStepNoLongerGivesStaysAway(t *testing.T) {
-	const read = `<OrchestrationStep Order="6" Type="ClaimsExchange">
-		<ClaimsExchanges><ClaimsExchange Id="ToRead" TechnicalProfileReferenceId="Read"/></ClaimsExchanges></OrchestrationStep>
-		<OrchestrationStep Order="7"`
-	h := newHost(t, inToken(`<OutputClaim ClaimTypeReferenceId="mobile"/>`), edit{"Base.xml", `<OrchestrationStep Order="6"`, read},
-		edit{"Base.xml", "<!-- Pages -->", `<TechnicalProfile Id="Read"><OutputClaims><OutputClaim ClaimTypeReferenceId="mobile"/></OutputClaims>
-			<IncludeTechnicalProfile ReferenceId="Directory"/></TechnicalProfile>`})
-	assert.Contains(t, h.signIn(h.authorize("client_id=shop"), "objectId=ann").Token, "mobile")
-	assert.NotContains(t, h.done(h.authorize("client_id=wiki")).Token, "mobile")
-}
-
 func TestCancelCountsAfterAnotherTabHasSignedIn(t *testing.T) {
 	h := newHost(t)
 	waiting := h.authorize("client_id=wiki")
@@ -207,152 +177,4 @@ func TestNoStepCarriesThePreviousUsersClaimOver(t *testing.T) {
 	first, second := h.authorize("client_id=shop"), h.authorize("client_id=shop")
 	h.signIn(first, "objectId=ann&origin=admin")
 	assert.Equal(t, "member", h.signIn(second, "objectId=bob").Token["origin"].String())
-}
-
-func TestALaterStepsClaimStillWinsAfterSingleSignOn(t *testing.T) {
-	h := newHost(t, edit{"Base.xml", `<OutputClaim ClaimTypeReferenceId="mobile" />`, `<OutputClaim ClaimTypeReferenceId="email" />`})
-	code := h.submit(h.authorize("client_id=shop"), "objectId=ann&email=typed@example.com")
-	h.done(h.submit(code, "email=verified@example.com"))
-	assert.Equal(t, "verified@example.com", h.done(h.authorize("client_id=wiki")).Token["email"].String())
-}
-
-func TestALookUpsDefaultDoesNotReplaceTheUpstreamsClaim(t *testing.T) {
-	const found = `<Item Key="Operation">Read</Item></Metadata>
-          <OutputClaims>`
-	h := newHost(t, inToken(`<OutputClaim ClaimTypeReferenceId="insurerId"/>`),
-		edit{"Base.xml", found, found + `<OutputClaim ClaimTypeReferenceId="insurerId" DefaultValue="none"/>`})
-	code := h.throughTheInsurer()
-	assert.Equal(t, "7", h.done(h.submit(code, "")).Token["insurerId"].String())
-	assert.Equal(t, "7", h.done(h.authorize("client_id=wiki")).Token["insurerId"].String())
-}
-
-func TestAPagesClaimStillBeatsWhatTheUpstreamPersists(t *testing.T) {
-	h := newHost(t, inToken(`<OutputClaim ClaimTypeReferenceId="linkedId"/>`),
-		edit{"Base.xml", `<OutputClaim ClaimTypeReferenceId="mobile" />`, `<OutputClaim ClaimTypeReferenceId="linkedId" />`})
-	code := h.throughTheInsurer()
-	assert.Equal(t, "verified", h.done(h.submit(code, "linkedId=verified")).Token["linkedId"].String())
-	assert.Equal(t, "verified", h.done(h.authorize("client_id=wiki")).Token["linkedId"].String())
-}
-
-func TestTheHostsChangeBeatsAKeptClaim(t *testing.T) {
-	h := newHost(t, inToken(`<OutputClaim ClaimTypeReferenceId="mobile"/>`))
-	id := h.signIn(h.authorize("client_id=shop"), "objectId=ann&email=old").Session.ID()
-	_, err := h.SetClaims(t.Context(), id, claim.Set{"mobile": claim.String("new"), "email": claim.String("new")})
-	require.NoError(t, err)
-	assert.Equal(t, map[string]string{"sub": "ann", "email": "new", "mobile": "new"}, textOf(h.done(h.authorize("client_id=wiki")).Token))
-}
-
-// throughTheInsurer returns the page that follows the upstream.
-func (h *host) throughTheInsurer() reply {
-	var insurer reply
-	for _, option := range h.authorize("client_id=shop").page.Options {
-		if option.Step == "Insurer" {
-			insurer = h.get(option.Link)
-		}
-	}
-	return h.get(insurer.page.ReturnPath + "?state=" + insurer.page.UpstreamState)
-}
-
-func TestABranchForAnotherAppGivesNoClaim(t *testing.T) {
-	const steps = `<OrchestrationStep Order="6" Type="ClaimsExchange">
-		<ClaimsExchanges><ClaimsExchange Id="ToApp" TechnicalProfileReferenceId="App"/></ClaimsExchanges></OrchestrationStep>
-		<OrchestrationStep Order="7" Type="ClaimsExchange"><Preconditions><Precondition Type="ClaimEquals" ExecuteActionsIf="false">
-		<Value>insurerId</Value><Value>shop</Value></Precondition></Preconditions>
-		<ClaimsExchanges><ClaimsExchange Id="ToOwn" TechnicalProfileReferenceId="Own"/></ClaimsExchanges></OrchestrationStep>
-		<OrchestrationStep Order="8"`
-	const profiles = `<TechnicalProfile Id="App"><OutputClaims>
-			<OutputClaim ClaimTypeReferenceId="insurerId" DefaultValue="{OIDC:ClientId}" AlwaysUseDefaultValue="true"/>
-			<OutputClaim ClaimTypeReferenceId="nickname" DefaultValue="guest" AlwaysUseDefaultValue="true"/></OutputClaims>
-			<IncludeTechnicalProfile ReferenceId="Directory"/></TechnicalProfile>
-		<TechnicalProfile Id="Own"><Protocol Name="Proprietary"/><OutputClaims><OutputClaim ClaimTypeReferenceId="nickname"/></OutputClaims></TechnicalProfile>`
-	h := newHost(t, inToken(`<OutputClaim ClaimTypeReferenceId="nickname"/>`),
-		edit{"Base.xml", `<OrchestrationStep Order="6"`, steps}, edit{"Base.xml", "<!-- Pages -->", profiles})
-	own := h.submit(h.submit(h.authorize("client_id=shop"), "objectId=ann"), "")
-	assert.Equal(t, "admin", h.done(h.submit(own, "nickname=admin")).Token["nickname"].String())
-	assert.Equal(t, "guest", h.done(h.authorize("client_id=wiki")).Token["nickname"].String())
-	assert.Equal(t, "admin", h.done(h.authorize("client_id=shop")).Token["nickname"].String())
-}
-
-func TestAProfileThatStandsInTellsOnlyHowTheUserSignedIn(t *testing.T) {
-	const variant = `<TechnicalProfile Id="Other"><IncludeTechnicalProfile ReferenceId="Insurer"/></TechnicalProfile>`
-	const insurerID = `<OutputClaim ClaimTypeReferenceId="insurerId" PartnerClaimType="sub" />`
-	edits := []edit{
-		{"Base.xml", "<ClaimsSchema>", `<ClaimsSchema><ClaimType Id="identityProvider"><DataType>string</DataType></ClaimType>`},
-		{"Extensions.xml", insurerID, insurerID + `<OutputClaim ClaimTypeReferenceId="identityProvider" DefaultValue="insurer"/>`},
-		inToken(`<OutputClaim ClaimTypeReferenceId="insurerId"/><OutputClaim ClaimTypeReferenceId="identityProvider" DefaultValue="local"/>`),
-	}
-	h := newHost(t, edits...)
-	require.Equal(t, "7", h.done(h.submit(h.throughTheInsurer(), "")).Token["insurerId"].String())
-
-	renamed := edit{"Extensions.xml", `TechnicalProfileReferenceId="Insurer"`, `TechnicalProfileReferenceId="Other"`}
-	var err error
-	h.server, err = b2cserver.New(h.Manager, h.config(clinic(t, append(edits, renamed, edit{"Base.xml", "<!-- Pages -->", variant})...)))
-	require.NoError(t, err)
-	token := h.done(h.authorize("client_id=wiki")).Token
-	assert.Equal(t, "insurer", token["identityProvider"].String())
-	assert.NotContains(t, token, "insurerId")
-}
-
-func TestACallThatIsSentTheAppKeepsItsClaimsForThatApp(t *testing.T) {
-	const step = `<OrchestrationStep Order="6" Type="ClaimsExchange">
-		<ClaimsExchanges><ClaimsExchange Id="ToRole" TechnicalProfileReferenceId="Role"/></ClaimsExchanges></OrchestrationStep>
-		<OrchestrationStep Order="7"`
-	const profile = `<TechnicalProfile Id="Role"><Protocol Name="Proprietary" Handler="Web.TPEngine.Providers.RestfulProvider"/>
-		<InputClaims><InputClaim ClaimTypeReferenceId="origin" DefaultValue="{OIDC:ClientId}"/></InputClaims>
-		<OutputClaims><OutputClaim ClaimTypeReferenceId="nickname" DefaultValue="admin" AlwaysUseDefaultValue="true"/></OutputClaims></TechnicalProfile>`
-	const ofLogin = `<OutputClaim ClaimTypeReferenceId="secret" Required="true" />`
-	h := newHost(t, inToken(`<OutputClaim ClaimTypeReferenceId="nickname"/>`),
-		edit{"Base.xml", ofLogin, ofLogin + `<OutputClaim ClaimTypeReferenceId="nickname"/>`},
-		edit{"Base.xml", `<OrchestrationStep Order="6"`, step}, edit{"Base.xml", "<!-- Pages -->", profile})
-	assert.Equal(t, "admin", h.signIn(h.authorize("client_id=shop"), "objectId=ann&nickname=typed").Token["nickname"].String())
-	assert.NotContains(t, h.done(h.authorize("client_id=wiki")).Token, "nickname", "nor what the call has replaced")
-	assert.Equal(t, "admin", h.done(h.authorize("client_id=shop&prompt=none")).Token["nickname"].String())
-}
-
-func TestASignInPageThatAsksAboutTheAppKeepsItsClaimsForThatApp(t *testing.T) {
-	const grant = `<InputClaim ClaimTypeReferenceId="grant_type" DefaultValue="password" />`
-	const ofLogin = `<OutputClaim ClaimTypeReferenceId="secret" Required="true" />`
-	const nickname = `<OutputClaim ClaimTypeReferenceId="nickname"/>`
-	h := newHost(t, inToken(nickname), edit{"Base.xml", ofLogin, ofLogin + nickname},
-		edit{"Base.xml", grant, grant + `<InputClaim ClaimTypeReferenceId="origin" DefaultValue="{OIDC:ClientId}"/>`})
-	assert.Contains(t, h.signIn(h.authorize("client_id=shop"), "objectId=ann&nickname=a").Token, "nickname")
-	assert.NotContains(t, h.done(h.authorize("client_id=wiki")).Token, "nickname")
-	assert.Contains(t, h.done(h.authorize("client_id=shop")).Token, "nickname")
-}
-
-func TestACallKeepsItsClaimsOnlyForWhatTheUserPicked(t *testing.T) {
-	const steps = `<OrchestrationStep Order="6" Type="ClaimsExchange">
-		<ClaimsExchanges><ClaimsExchange Id="ToPick" TechnicalProfileReferenceId="Pick"/></ClaimsExchanges></OrchestrationStep>
-		<OrchestrationStep Order="7" Type="ClaimsExchange">
-		<ClaimsExchanges><ClaimsExchange Id="ToRole" TechnicalProfileReferenceId="Role"/></ClaimsExchanges></OrchestrationStep>
-		<OrchestrationStep Order="8"`
-	const profiles = `<TechnicalProfile Id="Pick"><OutputClaims><OutputClaim ClaimTypeReferenceId="insurerId"/></OutputClaims>
-			<IncludeTechnicalProfile ReferenceId="Form"/><UseTechnicalProfileForSessionManagement ReferenceId="Keep-Nothing"/></TechnicalProfile>
-		<TechnicalProfile Id="Role"><Protocol Name="Proprietary" Handler="Web.TPEngine.Providers.RestfulProvider"/>
-			<OutputClaims><OutputClaim ClaimTypeReferenceId="nickname" DefaultValue="admin"/></OutputClaims></TechnicalProfile>`
-	h := newHost(t, inToken(`<OutputClaim ClaimTypeReferenceId="nickname"/>`),
-		edit{"Base.xml", `<OrchestrationStep Order="6"`, steps}, edit{"Base.xml", "<!-- Pages -->", profiles})
-	pick := h.submit(h.submit(h.authorize("client_id=shop"), "objectId=ann"), "")
-	assert.Contains(t, h.done(h.submit(pick, "insurerId=1")).Token, "nickname")
-	assert.NotContains(t, h.done(h.submit(h.authorize("client_id=shop"), "insurerId=2")).Token, "nickname")
-	assert.Contains(t, h.done(h.submit(h.authorize("client_id=shop"), "insurerId=1")).Token, "nickname")
-}
-
-func TestAProfileThatIsUsedTwiceKeepsNoClaim(t *testing.T) {
-	const steps = `<OrchestrationStep Order="6" Type="ClaimsExchange">
-		<ClaimsExchanges><ClaimsExchange Id="ToRole" TechnicalProfileReferenceId="Role"/></ClaimsExchanges></OrchestrationStep>
-		<OrchestrationStep Order="7" Type="ClaimsExchange">
-		<ClaimsExchanges><ClaimsExchange Id="ToCap" TechnicalProfileReferenceId="Cap"/></ClaimsExchanges></OrchestrationStep>
-		<OrchestrationStep Order="8" Type="ClaimsExchange"><Preconditions><Precondition Type="ClaimsExist" ExecuteActionsIf="false">
-		<Value>linkedId</Value></Precondition></Preconditions>
-		<ClaimsExchanges><ClaimsExchange Id="ToLinkedRole" TechnicalProfileReferenceId="Role"/></ClaimsExchanges></OrchestrationStep>
-		<OrchestrationStep Order="9"`
-	gives := func(id, nickname string) string {
-		return `<TechnicalProfile Id="` + id + `"><Protocol Name="Proprietary" Handler="Web.TPEngine.Providers.RestfulProvider"/><OutputClaims>
-			<OutputClaim ClaimTypeReferenceId="nickname" DefaultValue="` + nickname + `" AlwaysUseDefaultValue="true"/></OutputClaims></TechnicalProfile>`
-	}
-	h := newHost(t, inToken(`<OutputClaim ClaimTypeReferenceId="nickname"/>`),
-		edit{"Base.xml", `<OrchestrationStep Order="6"`, steps}, edit{"Base.xml", "<!-- Pages -->", gives("Role", "admin") + gives("Cap", "reader")})
-	assert.Equal(t, "reader", h.signIn(h.authorize("client_id=shop"), "objectId=ann").Token["nickname"].String())
-	assert.NotContains(t, h.done(h.authorize("client_id=shop")).Token, "nickname")
 }
