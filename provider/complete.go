@@ -22,8 +22,7 @@ const (
 
 var (
 	errResetUnproved  = errors.New("provider: a password reset checked no credential, so it ended no session")
-	errResetAbandoned = errors.New("provider: a sign-in was given up after its new password, " +
-		"so this browser's session goes on as it was")
+	errResetAbandoned = errors.New("provider: a sign-in was given up after its new password")
 )
 
 // Complete writes the session and clears the transaction's cookies. Issue the
@@ -70,9 +69,12 @@ func (tx *Transaction) Complete(w http.ResponseWriter) (*Result, error) {
 
 // Abandon clears the transaction's cookies, for when the host answers the app
 // with an error. A transaction that is simply left expires by itself.
+//
+// If the user has set a new password in it, their session in this browser ends like their others.
 func (tx *Transaction) Abandon(w http.ResponseWriter) {
 	if tx.resetOf != "" && !tx.finished {
-		tx.refuse(event.Event{Reason: event.StepNeeded, Session: tx.reusedID, Err: errResetAbandoned})
+		err := errors.Join(errResetAbandoned, tx.endSpared())
+		tx.refuse(event.Event{Reason: event.StepNeeded, Session: tx.reusedID, Err: err})
 	}
 	tx.finish(w)
 }

@@ -106,3 +106,43 @@ func TestASecondClickOnANewPasswordSparesTheFirstOnesSession(t *testing.T) {
 		}
 	}
 }
+
+func TestAResetThatCannotCompleteEndsItsOwnSession(t *testing.T) {
+	for name, stop := range map[string]func(w *world, waiting *tab, copied *browser){
+		"a copy takes the secret": func(w *world, waiting *tab, copied *browser) {
+			shop(t, copied, flow(t, w, password(), consentPage("consent"))).do("consent", provider.Outcome{}).done()
+			require.ErrorIs(t, waiting.mfa().err, provider.ErrSessionEnded)
+		},
+		"a copy revokes the rest": func(w *world, waiting *tab, copied *browser) {
+			own := shop(t, copied, flow(t, w, password())).done().Session
+			require.NoError(t, w.RevokeAll(t.Context(), "ann", own.ID()))
+			require.ErrorIs(t, waiting.mfa().err, provider.ErrSessionEnded)
+		},
+		"the user cancels": func(_ *world, waiting *tab, _ *browser) {
+			waiting.b.Do(func(rw http.ResponseWriter, r *http.Request) {
+				tx, err := waiting.flow.ResumeToken(rw, r, waiting.token)
+				require.NoError(t, err)
+				tx.Abandon(rw)
+			})
+		},
+	} {
+		w, b := webtest.NewWorld(t, false), webtest.NewBrowser(t)
+		signIn := flow(t, w, password())
+		sid := shop(t, b, signIn).password("ann").done().SID
+		copied := b.Copy()
+		waiting := shop(t, b, flow(t, w, mailedCode(), newPasswordPage(), mfa())).do("code", as("ann")).do("new", provider.Outcome{})
+		w.Advance(time.Second)
+		stop(w, waiting, copied)
+		assert.Equal(t, "password", shop(t, copied, signIn).page, name)
+		assert.Contains(t, w.Told(), sid, name)
+	}
+}
+
+func TestANewPasswordIsThatOfTheUserWhomASkippedStepNamed(t *testing.T) {
+	w, b, thief := webtest.NewWorld(t, false), webtest.NewBrowser(t), webtest.NewBrowser(t)
+	login := withRole(provider.Identifies, password())
+	shop(t, thief, flow(t, w, login)).password("ann").done()
+	shop(t, b, flow(t, w, login)).password("ann").done()
+	shop(t, b, flow(t, w, login, withRole(provider.Identifies, newPasswordPage()))).do("new", provider.Outcome{})
+	shop(t, thief, flow(t, w, login)).shows("password")
+}

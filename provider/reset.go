@@ -14,7 +14,7 @@ import (
 
 // A password reset has two parts. As soon as the host reports a new password, the user's other
 // sessions end, whatever becomes of the sign-in. Complete does that once more, and also gives this
-// browser's session a new secret.
+// browser's session a new secret. If it cannot come to that, this session ends too.
 
 // resets reports whether the user is to have chosen a new password.
 func (tx *Transaction) resets() bool {
@@ -30,7 +30,7 @@ func (tx *Transaction) ownerOfNewPassword(done performed) string {
 	}
 	steps := append(tx.plan.ran(), step)
 	owner := step.named
-	if owner == "" && (!step.identifies() || slices.ContainsFunc(steps, passedStep.namesUser)) {
+	if owner == "" && (!step.identifies() || tx.plan.hasNamedUser()) {
 		owner = tx.Subject()
 	}
 	restsOnCookie := tx.base != nil && owner == tx.base.Subject()
@@ -78,7 +78,20 @@ func (tx *Transaction) beginReset(owner string) error {
 	}
 	tx.resetOf = cmp.Or(tx.resetOf, owner)
 	in := lifecycle.SignIn{Subject: owner, Name: tx.name(), Browser: tx.flow.cookies.tracker(tx.r).browser}
-	return tx.guard().RevokeOthers(tx.r, tx.base, in, tx.madeByFirstClick)
+	spared, err := tx.guard().RevokeOthers(tx.r, tx.base, in, tx.madeByFirstClick)
+	if owner == tx.resetOf {
+		tx.spared = spared
+	}
+	return err
+}
+
+// endSpared follows a reset that will not complete. Copies of this browser's cookie would
+// otherwise go on working, and one of them may be what has stopped the reset.
+func (tx *Transaction) endSpared() error {
+	if tx.spared == "" || tx.repeats != nil {
+		return nil
+	}
+	return tx.flow.sessions.Revoke(tx.r.Context(), tx.resetOf, tx.spared)
 }
 
 // madeByFirstClick returns the id of the session that this request is to join after a double click, or "".
@@ -137,7 +150,7 @@ func (at *stageState) offersNewPassword() bool {
 // stored a password. Each call of the store still has its own timeout.
 func (tx *Transaction) outlastRequest(id string) {
 	takesPassword := func(n *node) bool { return n.ID == id && n.ResetsPassword }
-	if tx.flow.config.Policy.Purpose == kmsi.PasswordReset || slices.ContainsFunc(tx.flow.nodes, takesPassword) {
+	if tx.resets() || tx.flow.isUndeclaredReset() || slices.ContainsFunc(tx.flow.nodes, takesPassword) {
 		tx.r = tx.r.WithContext(context.WithoutCancel(tx.r.Context()))
 	}
 }

@@ -77,7 +77,7 @@ func (b forProvider) Made(r *http.Request, in lifecycle.SignIn) (*Session, error
 
 func (b forProvider) RevokeOthers(
 	r *http.Request, base *Session, in lifecycle.SignIn, made func() (string, error),
-) error {
+) (spared string, err error) {
 	var reused *lifecycle.Held
 	if base != nil {
 		reused = &base.held

@@ -70,7 +70,7 @@ type Guard[S, P, A any] interface {
 	// Trusts returns those that the user has given to the browser, and that hold.
 	Trusts(r *http.Request, subject string) ([]record.Trust, error)
 	// These are the methods of lifecycle.Guard.
-	RevokeOthers(r *http.Request, base S, in lifecycle.SignIn, made func() (string, error)) error
+	RevokeOthers(r *http.Request, base S, in lifecycle.SignIn, made func() (string, error)) (spared string, err error)
 	Made(r *http.Request, in lifecycle.SignIn) (S, error)
 	TooOld(ctx context.Context, in lifecycle.SignIn, isReal bool) (bool, error)
 }

@@ -53,29 +53,33 @@ func (s *signIn) reset(ctx context.Context, base *Held) (Held, error) {
 
 // RevokeOthers does the first part of a reset as soon as the host has stored the password, whether
 // or not the sign-in can complete. Without a store there are no other browsers to reach.
+// It returns the id of this browser's session, which it spares, or "".
 //
 // After a double click, the first request may be making its session meanwhile. made returns the id
 // of that session, or "". It is asked after the user's sessions are listed, so it misses none of them.
 func (g *Guard) RevokeOthers(
 	ctx context.Context, b Browser, c Cookie, base *Held, in SignIn, made func() (string, error),
-) error {
+) (spared string, err error) {
 	if !g.Keeper.HasStore() {
-		return nil
+		return "", nil
 	}
 	ctx, cancel := keeper.WithoutCancel(keeper.ForSignOut(ctx))
 	defer cancel()
 	at, err := g.Moment(ctx)
 	if err != nil {
-		return err
+		return "", err
 	}
 	s := &signIn{Guard: g, SignIn: in, browser: b, cookie: c, at: at}
 	own, err := s.ownSession(ctx, base)
 	if err != nil {
-		return err
+		return "", err
 	}
 	err = s.revokeOthers(ctx, own, made)
 	s.keepGone(ctx, s.revokedID(), retryWindow)
-	return err
+	if own == nil || own.Subject != s.Subject {
+		return "", err
+	}
+	return own.ID, err
 }
 
 // revokedID names the list of this browser's sessions that RevokeOthers has ended.

@@ -162,7 +162,8 @@ func (c *compiler) steersLaterSteps(p *Profile) bool {
 // tellsRequestsApart reports whether a profile has a claim resolver in which one user's requests differ.
 func tellsRequestsApart(profile *node) bool {
 	var texts []string
-	for _, n := range slices.Concat(profile.all("InputClaims", "InputClaim"), profile.all("OutputClaims", "OutputClaim")) {
+	claims := slices.Concat(profile.all("InputClaims", "InputClaim"), profile.all("OutputClaims", "OutputClaim"))
+	for _, n := range claims {
 		texts = append(texts, n.attr("DefaultValue").text)
 	}
 	for _, item := range profile.all("Metadata", "Item") {
