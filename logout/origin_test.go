@@ -42,6 +42,16 @@ func TestAnAppIsKnownByItsOrigin(t *testing.T) {
 	}, appsByOrigin)
 }
 
+func TestAStrayPercentSignInThePagesAddress(t *testing.T) {
+	withStore(t, func(t *testing.T, w *world) {
+		const page = "https://back.test/sale/50%-off"
+		b := w.browser()
+		b.use("back")
+		assert.Equal(t, page+"?state=s", b.leave(page, page).next())
+		assert.Zero(t, b.sessions())
+	}, appsByOrigin)
+}
+
 func TestOnlyTheAppsOwnPageSavesTheConfirmation(t *testing.T) {
 	for name, request := range map[string]func(*browser) *page{
 		"another site":             func(b *browser) *page { return b.leave(deepLink, "https://evil.test/") },
@@ -74,7 +84,7 @@ func TestAnOriginMakesNoOpenRedirect(t *testing.T) {
 		for _, address := range []string{
 			"https://evil.test/", "https://back.test.evil.test/", "https://back.test@evil.test/", `https://back.test\@evil.test/`,
 			`https://evil.test\@back.test/`, "https://evil.test#@back.test/", "http://back.test/", "https://back.test:444/", "//back.test/",
-			"javascript://back.test/%0aalert(1)", " https://back.test/", "https://bac\u212a.test/",
+			"javascript://back.test/%0aalert(1)", " https://back.test/", "https://bac\u212a.test/", "https://back.test%2eevil.test/",
 		} {
 			b := w.browser()
 			b.use("back")

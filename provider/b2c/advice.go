@@ -169,6 +169,7 @@ func compare(policies []*Policy) {
 		compareKMSI(group)
 		compareSubjects(group)
 		compareSecondFactors(group)
+		compareDefinitions(group)
 	}
 }
 

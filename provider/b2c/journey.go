@@ -22,12 +22,16 @@ type compiler struct {
 	steps          int
 	// sessionMarkers names the session profile behind a rule such as "objectIdFromSession exists".
 	sessionMarkers map[string]string
+	summaries      map[*node]summary
 }
 
 func newCompiler(f *file, memory *budget) *compiler {
 	return &compiler{
 		resolver: newResolver(f, memory),
 		policy:   &Policy{ID: f.id, Tenant: f.tenant, File: f.name, byID: map[string]*Profile{}},
+
+		sessionMarkers: map[string]string{},
+		summaries:      map[*node]summary{},
 	}
 }
 

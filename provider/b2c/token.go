@@ -1,6 +1,8 @@
 package b2c
 
 import (
+	"cmp"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -17,26 +19,25 @@ type givers struct {
 	// skipped lists the stages that a session skips. One that is only for new users does not count.
 	skipped []int
 	// These are of the steps that run each time, and 0 if there is none.
-	firstRunning, lastLookUp, lastDefault int
+	firstRunning, lastRunning, lastLookUp int
 }
 
 // keepForTokens fills in each profile's Session.ForToken.
 func (c *compiler) keepForTokens() {
 	stages := c.profilesByStage()
 	all := c.findGivers(stages)
-	listed := map[string]bool{}
-	for _, one := range c.policy.TokenClaims {
-		listed[one.Name] = !one.AlwaysDefault
-	}
+	listed := c.policy.claimsFromJourney()
 	seen := map[*Profile]bool{}
 	// From the first step that reads the request or asks the user anew, each may give other claims.
 	mayVary := false
+	var before digest
 	for i, options := range stages {
 		for _, p := range options {
 			if seen[p] {
 				continue
 			}
 			seen[p] = true
+			p.definition = before.with(p.definition)
 			for _, output := range c.lostOutputs(p) {
 				others := all[output.Name]
 				isKept := others.mayKeep(p, i+1, output, mayVary || p.variesByRequest)
@@ -45,11 +46,16 @@ func (c *compiler) keepForTokens() {
 					p.Session.ForToken = append(p.Session.ForToken, output.Name)
 				}
 				if listed[output.Name] && !c.staysTheSame(p, i+1, others, isKept) {
-					c.warnOfLostClaim(p, output.Name)
+					c.warn(p.at, "%s", lostClaim(p, output.Name, ""))
 				}
 			}
 		}
 		mayVary = mayVary || slices.ContainsFunc(options, c.steersLaterSteps)
+		for _, p := range options {
+			if c.givesMoreThanUser(p) {
+				before = before.with(p.definition)
+			}
+		}
 	}
 }
 
@@ -68,11 +74,11 @@ func (c *compiler) findGivers(stages [][]*Profile) map[string]givers {
 	all := map[string]givers{}
 	for i, options := range stages {
 		for _, p := range options {
-			isForNewUsers := p.Session.Skips && c.isForNewUsers(p)
+			if p.Session.Skips && c.isForNewUsers(p) || c.provesUserOfReset(p, stages[i+1:]) {
+				continue
+			}
 			for _, output := range p.Outputs {
-				if !isForNewUsers {
-					all[output.Name] = all[output.Name].with(p, i+1, output)
-				}
+				all[output.Name] = all[output.Name].with(p, i+1, output)
 			}
 		}
 	}
@@ -87,26 +93,36 @@ func (g givers) with(p *Profile, stage int, output Claim) givers {
 	if g.firstRunning == 0 {
 		g.firstRunning = stage
 	}
-	if !output.AlwaysDefault && (!output.Default.IsEmpty() || output.Resolver != "") {
-		g.lastDefault = stage
-	} else if p.Kind == Call || output.AlwaysDefault {
+	g.lastRunning = stage
+	mayGiveDefault := !output.AlwaysDefault && (!output.Default.IsEmpty() || output.Resolver != "")
+	if !mayGiveDefault && (p.Kind == Call || len(p.Uses[0].SkipIf) == 0) {
 		g.lastLookUp = stage
 	}
 	return g
+}
+
+// provesUserOfReset reports whether a page begins a reset inside the journey, which the user takes
+// instead of signing in.
+func (c *compiler) provesUserOfReset(p *Profile, later [][]*Profile) bool {
+	setsPassword := func(options []*Profile) bool { return options[0].Kind == NewPassword }
+	isOptional := p.Kind == Page && !p.Session.Skips && len(p.Uses[0].SkipIf) > 0
+	return isOptional && p.outputs(c.policy.Config.SubjectClaim) && slices.ContainsFunc(later, setsPassword)
 }
 
 func (c *compiler) isForNewUsers(p *Profile) bool {
 	return !p.signsIn() && len(p.Uses) == 1 && p.isSkippedBy(c.policy.Config.SubjectClaim)
 }
 
-// lostOutputs returns those that the profile does not give when it is skipped.
+// lostOutputs returns those that the profile does not give when it is skipped, and that could still
+// be true then. newUser is true only of the sign-in in which the user signed up.
 func (c *compiler) lostOutputs(p *Profile) []Claim {
 	persisted := map[string]bool{c.policy.Config.SubjectClaim: true}
 	for _, name := range p.Session.Kept {
 		persisted[name] = true
 	}
 	return slices.DeleteFunc(slices.Clone(p.Outputs), func(output Claim) bool {
-		return !p.Session.Skips || persisted[output.Name] || output.isPassword()
+		return !p.Session.Skips || persisted[output.Name] || output.isPassword() ||
+			strings.EqualFold(output.Name, "newUser")
 	})
 }
 
@@ -119,14 +135,14 @@ func (g givers) mayKeep(p *Profile, stage int, output Claim, mayVary bool) bool 
 	case mayVary && !b2cclaims.TellsHowUserSignedIn(output.Name):
 		return false
 	}
-	return slices.Equal(g.skipped, []int{stage})
+	return slices.Equal(g.skipped, []int{stage}) && g.lastRunning <= stage
 }
 
 // staysTheSame reports whether a token has a step's claim after single sign-on too. A value that is
 // kept only fills a gap, so another step's must not stand there instead.
 func (c *compiler) staysTheSame(p *Profile, stage int, g givers, isKept bool) bool {
 	isLookedUp := g.lastLookUp > stage || (g.lastLookUp > 0 && c.isForNewUsers(p))
-	isFilled := (g.firstRunning > 0 && g.firstRunning < stage) || g.lastDefault > stage
+	isFilled := g.firstRunning > 0 && g.firstRunning < stage
 	return isLookedUp || (isKept && !isFilled && !c.isPassedOverInSession(p))
 }
 
@@ -142,57 +158,74 @@ func (c *compiler) isPassedOverInSession(p *Profile) bool {
 		})
 }
 
-func (c *compiler) warnOfLostClaim(p *Profile, name string) {
+// claimsFromJourney tells the token's claims that a step can give.
+func (p *Policy) claimsFromJourney() map[string]bool {
+	listed := map[string]bool{}
+	for _, one := range p.TokenClaims {
+		listed[one.Name] = !one.AlwaysDefault
+	}
+	return listed
+}
+
+// lostClaim words the warning. why is empty, or continues the sentence.
+func lostClaim(p *Profile, name, why string) string {
 	cure := "name a session profile that persists it"
 	if p.Session.Profile != "" {
 		cure = "add it to the PersistedClaims of " + p.Session.Profile
 	}
-	c.warn(p.at, "the token's claim %q comes from %s, which single sign-on skips, "+
+	return fmt.Sprintf("the token's claim %q comes from %s, which single sign-on skips%s, "+
 		"so a later token may lack it or have another step's value; "+
-		"%s or, if it can differ between one user's sign-ins, name a Noop session profile", name, p.ID, cure)
+		"%s or, if it can differ between one user's sign-ins, name a Noop session profile", name, p.ID, why, cure)
+}
+
+// compareDefinitions keeps no claim of a step that policies which share a session define differently.
+func compareDefinitions(group []*Policy) {
+	first := map[string]digest{}
+	differs := map[string]bool{}
+	for _, p := range group {
+		for _, q := range p.Profiles {
+			if len(q.Session.ForToken) == 0 {
+				continue
+			}
+			first[q.ID] = cmp.Or(first[q.ID], q.definition)
+			differs[q.ID] = differs[q.ID] || first[q.ID] != q.definition
+		}
+	}
+	for _, p := range group {
+		listed := p.claimsFromJourney()
+		for _, q := range p.Profiles {
+			if differs[q.ID] {
+				p.dropForToken(q, listed)
+			}
+		}
+	}
+}
+
+func (p *Policy) dropForToken(q *Profile, listed map[string]bool) {
+	var kept []string
+	for _, name := range q.Session.ForToken {
+		if b2cclaims.TellsHowUserSignedIn(name) {
+			kept = append(kept, name)
+		} else if listed[name] {
+			const why = " and which another policy defines differently or reaches by other steps"
+			p.warn(q.at.problem("%s", lostClaim(q, name, why)))
+		}
+	}
+	q.Session.ForToken = kept
 }
 
 // steersLaterSteps reports whether the steps after this one may get other claims in each sign-in.
 func (c *compiler) steersLaterSteps(p *Profile) bool {
 	asksEachTime := p.Kind == Page && !p.Session.Skips && !p.verifies
-	isMoreThanUser := func(output Claim) bool { return output.Name != c.policy.Config.SubjectClaim }
-	return (p.variesByRequest || asksEachTime) && slices.ContainsFunc(p.Outputs, isMoreThanUser)
+	return (p.variesByRequest || asksEachTime) && c.givesMoreThanUser(p)
 }
 
-// tellsRequestsApart reports whether a profile has a claim resolver in which one user's requests differ.
-func tellsRequestsApart(profile *node) bool {
-	var texts []string
-	claims := slices.Concat(profile.all("InputClaims", "InputClaim"), profile.all("OutputClaims", "OutputClaim"))
-	for _, n := range claims {
-		texts = append(texts, n.attr("DefaultValue").text)
-	}
-	for _, item := range profile.all("Metadata", "Item") {
-		texts = append(texts, item.text)
-	}
-	resolvers := claimResolver.FindAllString(fold(strings.Join(texts, "\n")), -1)
-	return slices.ContainsFunc(resolvers, differsByRequest)
-}
-
-// differsByRequest is false for a hint, which only steers how the user signs in.
-func differsByRequest(resolver string) bool {
-	family, name, _ := strings.Cut(strings.Trim(resolver, "{}"), ":")
-	switch family {
-	case "oidc", "oauth-kv", "saml":
-		hints := []string{"loginhint", "domainhint", "prompt", "maxage", "nonce", "uilocales"}
-		return !slices.Contains(hints, strings.ReplaceAll(name, "_", ""))
-	case "policy":
-		return name == "policyid"
-	case "context":
-		return name == "hostname"
-	}
-	return false
+func (c *compiler) givesMoreThanUser(p *Profile) bool {
+	return slices.ContainsFunc(p.Outputs, func(output Claim) bool { return output.Name != c.policy.Config.SubjectClaim })
 }
 
 // noteMarkers notes the claims that a session profile adds when it skips a step.
 func (c *compiler) noteMarkers(sessionProfile string, outputs claim.Set) {
-	if c.sessionMarkers == nil {
-		c.sessionMarkers = map[string]string{}
-	}
 	for name := range outputs {
 		c.sessionMarkers[existsText(name)] = sessionProfile
 	}

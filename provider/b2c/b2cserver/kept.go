@@ -16,14 +16,7 @@ import (
 // token lists. The copy has another name, which no precondition sees.
 const copyPrefix = "token:"
 
-// copyName holds the output's default value, since policies can give one step different ones.
-func copyName(step string, output b2c.Claim) string {
-	name := copyPrefix + step + ":" + output.Name
-	if output.Default.IsEmpty() || b2cclaims.TellsHowUserSignedIn(output.Name) {
-		return name
-	}
-	return name + "=" + output.Default.String()
-}
+func copyName(step, name string) string { return copyPrefix + step + ":" + name }
 
 func isCopy(name string, _ claim.Value) bool { return strings.HasPrefix(name, copyPrefix) }
 
@@ -37,12 +30,6 @@ func tokenClaimNames(set *b2c.Set) map[string]bool {
 	return names
 }
 
-func outputsForToken(profile *b2c.Profile) []b2c.Claim {
-	return slices.DeleteFunc(slices.Clone(profile.Outputs), func(output b2c.Claim) bool {
-		return !slices.Contains(profile.Session.ForToken, output.Name)
-	})
-}
-
 // A tokenKeeper adds the copies to a step's proof.
 type tokenKeeper struct {
 	provider.Provider
@@ -54,9 +41,9 @@ func (k tokenKeeper) Record(r provider.Report) (provider.Record, error) {
 	record, err := k.Provider.Record(r)
 	claims := claim.Set{}
 	maps.Copy(claims, record.Claims)
-	for _, output := range outputsForToken(k.policy.Profile(r.Step.ID)) {
-		if value := r.Outcome.Claims[output.Name]; k.names[output.Name] && !value.IsEmpty() {
-			claims[copyName(r.Step.ID, output)] = value
+	for _, name := range k.policy.Profile(r.Step.ID).Session.ForToken {
+		if value := r.Outcome.Claims[name]; k.names[name] && !value.IsEmpty() {
+			claims[copyName(r.Step.ID, name)] = value
 		}
 	}
 	record.Claims = claims
@@ -68,16 +55,16 @@ func withKept(a Answer) claim.Set {
 	claims := maps.Clone(a.Claims)
 	maps.DeleteFunc(claims, isCopy)
 	for _, step := range skippedSteps(a) {
-		for _, output := range outputsForToken(a.Policy.Profile(step.ID)) {
+		for _, name := range a.Policy.Profile(step.ID).Session.ForToken {
 			// Another step of the same session profile may have stood in. Most of its claims can
 			// mean something else here, such as a role at another app.
 			giver := step.ID
-			if b2cclaims.TellsHowUserSignedIn(output.Name) {
+			if b2cclaims.TellsHowUserSignedIn(name) {
 				giver = step.ProvedBy
 			}
-			kept := a.Claims[copyName(giver, output)]
-			if !kept.IsEmpty() && claims[output.Name].IsEmpty() && !wasAskedFor(a, output.Name) {
-				claims[output.Name] = kept
+			kept := a.Claims[copyName(giver, name)]
+			if !kept.IsEmpty() && claims[name].IsEmpty() {
+				claims[name] = kept
 			}
 		}
 	}
@@ -110,12 +97,4 @@ func skippedSteps(a Answer) (skipped []provider.StepResult) {
 
 func isWayIn(profile *b2c.Profile) bool {
 	return profile != nil && (profile.Kind == b2c.SignIn || profile.Kind == b2c.SignUp || profile.Kind == b2c.Federated)
-}
-
-// wasAskedFor reports whether a step that outputs the claim has just run. If it has found no
-// value, the user may have lost it.
-func wasAskedFor(a Answer, name string) bool {
-	return slices.ContainsFunc(a.Steps, func(step provider.StepResult) bool {
-		return step.Status == provider.Ran && hasOutput(a.Policy.Profile(step.ID), name)
-	})
 }

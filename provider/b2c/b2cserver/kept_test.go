@@ -109,6 +109,7 @@ func TestAClaimIsTheSameAfterSingleSignOnOrElseWarnedOf(t *testing.T) {
 		hint     = `<InputClaims><InputClaim ClaimTypeReferenceId="origin" DefaultValue="{OIDC:LoginHint}"/></InputClaims>`
 		newUsers = `<Preconditions><Precondition Type="ClaimsExist" ExecuteActionsIf="true"><Value>objectId</Value></Precondition></Preconditions>|`
 	)
+	const ifNickname = `<Preconditions><Precondition Type="ClaimsExist" ExecuteActionsIf="false"><Value>nickname</Value></Precondition></Preconditions>|`
 	gives := func(name, value string) string {
 		return `<OutputClaims><OutputClaim ClaimTypeReferenceId="` + name + `" DefaultValue="` + value + `" AlwaysUseDefaultValue="true"/></OutputClaims>`
 	}
@@ -128,6 +129,8 @@ func TestAClaimIsTheSameAfterSingleSignOnOrElseWarnedOf(t *testing.T) {
 		"a page after a picker":       {[]string{page + eachTime + gives("insurerId", "1"), page + admin}, "admin", "", true},
 		"two pages":                   {[]string{page + admin, page + guest}, "guest", "", true},
 		"a page after a look-up":      {[]string{call + eachTime + guest, page + admin}, "admin", "guest", true},
+		"a page that a call corrects": {[]string{page + admin, ifNickname + call + eachTime + guest}, "guest", "", false},
+		"a page that a page corrects": {[]string{page + admin, ifNickname + page + eachTime + guest}, "guest", "", true},
 		"a page for new users":        {[]string{newUsers + page + admin}, "", "", true},
 	} {
 		t.Run(name, func(t *testing.T) {

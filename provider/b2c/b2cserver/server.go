@@ -11,7 +11,6 @@ import (
 	"strings"
 
 	"github.com/lanyard/lanyard/internal/bridge"
-	"github.com/lanyard/lanyard/kmsi"
 	"github.com/lanyard/lanyard/provider"
 	"github.com/lanyard/lanyard/provider/authorize"
 	"github.com/lanyard/lanyard/provider/b2c"
@@ -67,10 +66,7 @@ func newServer(sessions *session.Manager, c Config) (*Server, error) {
 	for _, policy := range c.Policies.Policies {
 		config := policy.Config
 		config.Steps = wrapProviders(config.Steps, func(p provider.Provider) provider.Provider {
-			if config.Policy.Purpose == kmsi.PasswordReset {
-				p = resetProvider{p}
-			}
-			return tokenKeeper{Provider: p, policy: policy, names: inTokens}
+			return tokenKeeper{Provider: resetProvider{Provider: p, policy: policy}, policy: policy, names: inTokens}
 		})
 		flow, err := provider.NewFlow(sessions, config)
 		if err != nil {
