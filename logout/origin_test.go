@@ -47,7 +47,7 @@ func TestAStrayPercentSignInThePagesAddress(t *testing.T) {
 		const page = "https://back.test/sale/50%-off"
 		b := w.browser()
 		b.use("back")
-		assert.Equal(t, page+"?state=s", b.leave(page, page).next())
+		assert.Equal(t, "https://back.test/sale/50%25-off?state=s", b.leave(page, page).next())
 		assert.Zero(t, b.sessions())
 	}, appsByOrigin)
 }

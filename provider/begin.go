@@ -120,10 +120,6 @@ func (f *Flow) resume(
 
 // takeUp goes on with the progress from the request's cookie, and the session as it is now.
 func (tx *Transaction) takeUp(w http.ResponseWriter) error {
-	first, err := tx.finishedBy()
-	if err != nil {
-		return err
-	}
 	if !tx.flow.now().Before(tx.expires) {
 		return tx.deadEnd(ErrStale)
 	}
@@ -134,6 +130,11 @@ func (tx *Transaction) takeUp(w http.ResponseWriter) error {
 		return tx.deadEnd(ErrStale)
 	}
 	refusal, err := tx.findSession()
+	if err != nil {
+		return err
+	}
+	// A request takes the marker before it writes the session, so in this order no double click is missed.
+	first, err := tx.finishedBy()
 	switch {
 	case err != nil:
 		return err
@@ -181,7 +182,7 @@ func (tx *Transaction) findSession() (refusal event.Event, err error) {
 	}
 	f := tx.flow
 	req := tx.request
-	s, refusal, err := tx.guard().Peek(tx.r)
+	s, refusal, err := tx.guard().Peek(tx.r, tx.name())
 	switch {
 	case refusal.Reason == event.RenewalPaused && req.Passive:
 		// The app would take ErrInteractionNeeded for a sign-out.

@@ -69,12 +69,9 @@ func (tx *Transaction) Complete(w http.ResponseWriter) (*Result, error) {
 
 // Abandon clears the transaction's cookies, for when the host answers the app
 // with an error. A transaction that is simply left expires by itself.
-//
-// If the user has set a new password in it, their session in this browser ends like their others.
 func (tx *Transaction) Abandon(w http.ResponseWriter) {
 	if tx.resetOf != "" && !tx.finished {
-		err := errors.Join(errResetAbandoned, tx.endSpared())
-		tx.refuse(event.Event{Reason: event.StepNeeded, Session: tx.reusedID, Err: err})
+		tx.refuse(event.Event{Reason: event.StepNeeded, Session: tx.reusedID, Err: errResetAbandoned})
 	}
 	tx.finish(w)
 }

@@ -48,11 +48,10 @@ type Config struct {
 // A Flow is a session policy with the steps that it demands. It is safe for
 // concurrent use.
 type Flow struct {
-	config   Config
-	sessions *session.Manager
-	core     *bridge.Manager[*session.Session]
-	guard    *session.Guard
-	steps    []*node
+	config Config
+	core   *bridge.Manager[*session.Session]
+	guard  *session.Guard
+	steps  []*node
 	// nodes lists all steps, choices and groups by their places.
 	nodes   []*node
 	cookies *transactionCookies
@@ -93,7 +92,7 @@ func NewFlow(sessions *session.Manager, c Config) (*Flow, error) {
 		return nil, err
 	}
 	return &Flow{
-		config: c, sessions: sessions, core: bridge.Of(sessions), guard: guard, steps: steps, nodes: compiled.all,
+		config: c, core: bridge.Of(sessions), guard: guard, steps: steps, nodes: compiled.all,
 		cookies: cookies, fingerprint: fingerprint(c, compiled.all), acceptsTrust: acceptsTrust(c.Policy, compiled.all),
 	}, nil
 }

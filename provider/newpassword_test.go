@@ -79,6 +79,8 @@ func TestASecondClickOnANewPasswordSparesTheFirstOnesSession(t *testing.T) {
 			w.Advance(time.Second)
 			var first *provider.Result
 			firstClick := waiting.in(b.Copy())
+			w.Restart(func(*session.Config) {}) // On one server it would wait for the second one's write.
+			firstClick.flow = flow(t, w, mailedCode(), newPasswordPage())
 			b.Do(func(rw http.ResponseWriter, r *http.Request) {
 				tx, err := waiting.flow.ResumeToken(rw, r, waiting.token)
 				require.NoError(t, err)
@@ -107,35 +109,41 @@ func TestASecondClickOnANewPasswordSparesTheFirstOnesSession(t *testing.T) {
 	}
 }
 
-func TestAResetThatCannotCompleteEndsItsOwnSession(t *testing.T) {
-	for name, stop := range map[string]func(w *world, waiting *tab, copied *browser){
-		"a copy takes the secret": func(w *world, waiting *tab, copied *browser) {
-			shop(t, copied, flow(t, w, password(), consentPage("consent"))).do("consent", provider.Outcome{}).done()
-			require.ErrorIs(t, waiting.mfa().err, provider.ErrSessionEnded)
-		},
-		"a copy revokes the rest": func(w *world, waiting *tab, copied *browser) {
-			own := shop(t, copied, flow(t, w, password())).done().Session
-			require.NoError(t, w.RevokeAll(t.Context(), "ann", own.ID()))
-			require.ErrorIs(t, waiting.mfa().err, provider.ErrSessionEnded)
-		},
-		"the user cancels": func(_ *world, waiting *tab, _ *browser) {
-			waiting.b.Do(func(rw http.ResponseWriter, r *http.Request) {
-				tx, err := waiting.flow.ResumeToken(rw, r, waiting.token)
-				require.NoError(t, err)
-				tx.Abandon(rw)
-			})
-		},
-	} {
+func TestANewPasswordStopsTheCopiesOfItsOwnSession(t *testing.T) {
+	for name, request := range map[string]provider.Request{"a step-up": {App: "shop"}, "a sign-in": {App: "shop", Fresh: true}} {
 		w, b := webtest.NewWorld(t, false), webtest.NewBrowser(t)
 		signIn := flow(t, w, password())
-		sid := shop(t, b, signIn).password("ann").done().SID
+		first := shop(t, b, signIn).password("ann").done()
 		copied := b.Copy()
-		waiting := shop(t, b, flow(t, w, mailedCode(), newPasswordPage(), mfa())).do("code", as("ann")).do("new", provider.Outcome{})
+		consenting := shop(t, copied, flow(t, w, password(), consentPage("consent")))
+		waiting := open(t, b, flow(t, w, mailedCode(), newPasswordPage(), mfa()), request).do("code", as("ann"))
 		w.Advance(time.Second)
-		stop(w, waiting, copied)
+		waiting.clicked("new", provider.Outcome{})
+
 		assert.Equal(t, "password", shop(t, copied, signIn).page, name)
-		assert.Contains(t, w.Told(), sid, name)
+		assert.ErrorIs(t, consenting.try("consent", provider.Outcome{}).err, provider.ErrSessionEnded, name)
+		_, err := w.CheckToken(t.Context(), first.SID, first.AuthTime)
+		assert.ErrorIs(t, err, session.ErrEnded, name)
+		_, err = w.LookupSID(t.Context(), first.SID)
+		assert.ErrorIs(t, err, session.ErrEnded, name)
+
+		assert.Equal(t, first.Session.ID(), waiting.do("new", provider.Outcome{}).mfa().done().Session.ID(), name)
+		assert.Equal(t, []string{first.SID}, w.Told(), name)
+		shop(t, b, flow(t, w, mfa())).done()
+		assert.Equal(t, "password", shop(t, copied, signIn).page, name)
 	}
+}
+
+func TestASignInEndsTheSessionOfAnUnfinishedReset(t *testing.T) {
+	w, b := webtest.NewWorld(t, false), webtest.NewBrowser(t)
+	signIn := flow(t, w, password())
+	sid := shop(t, b, signIn).password("ann").done().SID
+	waiting := shop(t, b, flow(t, w, mailedCode(), newPasswordPage(), mfa())).do("code", as("ann")).do("new", provider.Outcome{})
+	w.Advance(time.Second)
+	assert.NotEqual(t, sid, shop(t, b, signIn).password("ann").done().SID)
+	assert.Equal(t, []string{sid}, w.Told())
+	assert.ErrorIs(t, waiting.reload().err, provider.ErrSessionEnded)
+	shop(t, b, signIn).done()
 }
 
 func TestANewPasswordIsThatOfTheUserWhomASkippedStepNamed(t *testing.T) {

@@ -35,8 +35,6 @@ type progress struct {
 	notes []note
 	// resetOf is the user who has set a new password in this transaction.
 	resetOf string
-	// spared is the id of their session in this browser, which that has not ended.
-	spared string
 
 	// attachment, if set, is the key under which the store keeps done, in place of the cookie.
 	attachment string
@@ -125,7 +123,6 @@ func (p *progress) encode() []byte {
 		writePlaces(&w, p.fresh)
 		writeNotes(&w, p.notes)
 		w.String(p.resetOf)
-		w.String(p.spared)
 		writeDetails(&w, done)
 	}
 	if layout >= layoutProgress4 {
@@ -170,7 +167,6 @@ func (p *progress) decode(data []byte) bool {
 		p.fresh = readPlaces(&r)
 		p.notes = readNotes(&r)
 		p.resetOf = r.String()
-		p.spared = r.String()
 		readDetails(&r, p.done)
 	}
 	if layout >= layoutProgress4 {

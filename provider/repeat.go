@@ -152,24 +152,15 @@ func (tx *Transaction) turnInRepeat(id string) *stageState {
 // finishedBy returns the attempt that holds the transaction's marker, or nil if none does.
 // If this request cannot be a repeat of that, it returns a dead end.
 func (tx *Transaction) finishedBy() (*attempt, error) {
-	first, marked, err := tx.markerHolder()
-	if marked && first == nil {
-		return nil, tx.deadEnd(ErrStale)
-	}
-	return first, err
-}
-
-// markerHolder reports whether the marker is held, and returns the holder if this request may repeat it.
-func (tx *Transaction) markerHolder() (first *attempt, marked bool, err error) {
 	holder, marked, err := tx.flow.core.Holder(tx.r.Context(), markerKind, tx.token)
 	if err != nil || !marked || slices.Contains(tx.failed, holder) {
-		return nil, false, err
+		return nil, err
 	}
-	held, ok := parseAttempt(holder)
-	if !ok || tx.resumed == nil || held.cookie != tx.cookieDigest || tx.arrived.Sub(held.at) > repeatWindow {
-		return nil, true, nil
+	first, ok := parseAttempt(holder)
+	if !ok || tx.resumed == nil || first.cookie != tx.cookieDigest || tx.arrived.Sub(first.at) > repeatWindow {
+		return nil, tx.deadEnd(ErrStale)
 	}
-	return &held, true, nil
+	return &first, nil
 }
 
 // resumeRepeat prepares a transaction that first has finished for being finished again.

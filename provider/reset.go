@@ -4,17 +4,15 @@ import (
 	"cmp"
 	"context"
 	"crypto/sha256"
-	"errors"
 	"slices"
 
 	"github.com/lanyard/lanyard/internal/lifecycle"
 	"github.com/lanyard/lanyard/kmsi"
-	"github.com/lanyard/lanyard/session"
 )
 
 // A password reset has two parts. As soon as the host reports a new password, the user's other
-// sessions end, whatever becomes of the sign-in. Complete does that once more, and also gives this
-// browser's session a new secret. If it cannot come to that, this session ends too.
+// sessions end, and this browser's serves nothing but the reset, whatever becomes of that. Complete
+// then gives it a new secret.
 
 // resets reports whether the user is to have chosen a new password.
 func (tx *Transaction) resets() bool {
@@ -77,40 +75,12 @@ func (tx *Transaction) beginReset(owner string) error {
 		return nil
 	}
 	tx.resetOf = cmp.Or(tx.resetOf, owner)
-	in := lifecycle.SignIn{Subject: owner, Name: tx.name(), Browser: tx.flow.cookies.tracker(tx.r).browser}
-	spared, err := tx.guard().RevokeOthers(tx.r, tx.base, in, tx.madeByFirstClick)
-	if owner == tx.resetOf {
-		tx.spared = spared
-	}
-	return err
+	in := lifecycle.SignIn{Subject: owner, Reset: true, Name: tx.name(), Browser: tx.flow.cookies.tracker(tx.r).browser}
+	return tx.guard().BeginReset(tx.r, tx.base, in)
 }
 
-// endSpared follows a reset that will not complete. Copies of this browser's cookie would
-// otherwise go on working, and one of them may be what has stopped the reset.
-func (tx *Transaction) endSpared() error {
-	if tx.spared == "" || tx.repeats != nil {
-		return nil
-	}
-	return tx.flow.sessions.Revoke(tx.r.Context(), tx.resetOf, tx.spared)
-}
-
-// madeByFirstClick returns the id of the session that this request is to join after a double click, or "".
-func (tx *Transaction) madeByFirstClick() (id string, err error) {
-	first, _, err := tx.markerHolder()
-	if first == nil {
-		return "", err
-	}
-	made, err := tx.madeBy(first)
-	if errors.Is(err, session.ErrNoSession) {
-		return "", nil
-	}
-	if err != nil {
-		return "", err
-	}
-	return made.ID(), nil
-}
-
-// name is the one under which a reset draws its line, which spares the transaction's own proofs.
+// name is the one under which a reset draws its line, which spares the transaction's own proofs,
+// and under which its session waits for it.
 func (tx *Transaction) name() string {
 	sum := sha256.Sum256([]byte(tx.token))
 	return string(sum[:16])

@@ -305,9 +305,6 @@ func (tx *Transaction) deadEndFor(cause error, ended event.Reason) error {
 	reason := event.Stale
 	if errors.Is(cause, ErrSessionEnded) {
 		reason = event.Ended
-		if err := tx.endSpared(); err != nil {
-			return err
-		}
 	}
 	tx.refuse(event.Event{Reason: reason, Cause: ended, Session: tx.reusedID})
 	return &DeadEndError{Cause: cause, Request: new(tx.request)}

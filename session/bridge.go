@@ -23,8 +23,8 @@ type (
 	forLogout   struct{ m *Manager }
 )
 
-func (b forProvider) Peek(r *http.Request) (*Session, event.Event, error) {
-	h, err := b.g.load(r)
+func (b forProvider) Peek(r *http.Request, signIn string) (*Session, event.Event, error) {
+	h, err := b.g.loadFor(r, signIn)
 	if errors.Is(err, ErrNoSession) {
 		return nil, b.g.refusal(h, err), nil
 	}
@@ -75,14 +75,12 @@ func (b forProvider) Made(r *http.Request, in lifecycle.SignIn) (*Session, error
 	return b.g.m.heldSession(b.g.life.Made(r.Context(), b.g.cookieOf(nil, r), in))
 }
 
-func (b forProvider) RevokeOthers(
-	r *http.Request, base *Session, in lifecycle.SignIn, made func() (string, error),
-) (spared string, err error) {
+func (b forProvider) BeginReset(r *http.Request, base *Session, in lifecycle.SignIn) error {
 	var reused *lifecycle.Held
 	if base != nil {
 		reused = &base.held
 	}
-	return b.g.life.RevokeOthers(r.Context(), b.g.m.browser(nil, r), b.g.cookieOf(nil, r), reused, in, made)
+	return b.g.life.BeginReset(r.Context(), b.g.m.browser(nil, r), b.g.cookieOf(nil, r), reused, in)
 }
 
 func (b forProvider) TooOld(ctx context.Context, in lifecycle.SignIn, isReal bool) (bool, error) {

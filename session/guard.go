@@ -134,7 +134,10 @@ func (g *Guard) RenewSecret(w http.ResponseWriter, r *http.Request) error {
 	return g.life.RenewSecret(r.Context(), g.cookieOf(w, r), s.held)
 }
 
-func (g *Guard) load(r *http.Request) (lifecycle.Held, error) {
+func (g *Guard) load(r *http.Request) (lifecycle.Held, error) { return g.loadFor(r, "") }
+
+// loadFor is load for the sign-in with this name, which may have a password reset pending.
+func (g *Guard) loadFor(r *http.Request, signIn string) (lifecycle.Held, error) {
 	values, absent := g.readValues(r, make([]lifecycle.Value, 0, 1))
 	if absent {
 		return lifecycle.Held{}, ErrAbsent
@@ -143,6 +146,7 @@ func (g *Guard) load(r *http.Request) (lifecycle.Held, error) {
 	if err != nil {
 		return lifecycle.Held{}, err
 	}
+	at.Reset = signIn
 	h := lifecycle.Held{Session: new(record.Session)}
 	err = g.life.Load(r.Context(), g.cookieOf(nil, r), values, &h, at)
 	return h, orPaused(r, h, err)

@@ -53,8 +53,9 @@ type Accept[S any] func(r *http.Request, s S) (bool, error)
 
 // A Guard is the inside of a session.Guard, for package provider.
 type Guard[S, P, A any] interface {
-	// Peek is Load, but returns a refusal as the event that it has not reported.
-	Peek(r *http.Request) (S, event.Event, error)
+	// Peek is Load, but returns a refusal as the event that it has not reported. It opens a
+	// session whose pending reset has the name signIn.
+	Peek(r *http.Request, signIn string) (S, event.Event, error)
 	// Optional and Require are the Guard's, for sessions that also pass accept.
 	Optional(accept Accept[S], next http.Handler) http.Handler
 	Require(accept Accept[S], deny http.Handler) func(http.Handler) http.Handler
@@ -70,7 +71,7 @@ type Guard[S, P, A any] interface {
 	// Trusts returns those that the user has given to the browser, and that hold.
 	Trusts(r *http.Request, subject string) ([]record.Trust, error)
 	// These are the methods of lifecycle.Guard.
-	RevokeOthers(r *http.Request, base S, in lifecycle.SignIn, made func() (string, error)) (spared string, err error)
+	BeginReset(r *http.Request, base S, in lifecycle.SignIn) error
 	Made(r *http.Request, in lifecycle.SignIn) (S, error)
 	TooOld(ctx context.Context, in lifecycle.SignIn, isReal bool) (bool, error)
 }

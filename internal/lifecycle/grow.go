@@ -32,6 +32,9 @@ func (s *signIn) add(ctx context.Context, h *Held, before *record.Session, kept 
 			return err
 		}
 		kept = slices.DeleteFunc(kept, func(p record.FullProof) bool { return p.App != "" })
+		if s.Keeper.HasStore() {
+			h.CompleteReset(s.Name)
+		}
 	}
 	apps := h.Apps.With(s.SignIn.App)
 	if len(apps) > maxApps && len(apps) > len(h.Apps) {

@@ -69,7 +69,7 @@ func (s *signIn) sort(h Held, p *predecessors) {
 	case h.EndsWith() != "", s.EndsWith != "":
 		// A tie is for one sign-in. Neither its session nor the user's own may go on as the other.
 		p.replacedByTie = append(p.replacedByTie, h.Session)
-	case h.reason == rules.Revoked:
+	case h.reason == rules.Revoked, h.PendingReset() != "" && h.PendingReset() != s.at.Reset:
 		p.revoked = append(p.revoked, h.Session)
 	case s.takenOver:
 		// It gets a session of its own, which the old sign-in's other requests can find.

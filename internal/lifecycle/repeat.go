@@ -94,6 +94,9 @@ func (s *signIn) rejoin(ctx context.Context, made *record.Session) (Held, error)
 	if err := refusal(h.reason); err != nil {
 		return Held{}, err
 	}
+	if made.PendingReset() != "" {
+		return Held{}, keeper.ErrEnded // Unlike this request, the first was no reset.
+	}
 	if s.isPastDeadline() {
 		return Held{}, errPastDeadline
 	}

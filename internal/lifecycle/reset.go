@@ -1,6 +1,7 @@
 package lifecycle
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -29,7 +30,7 @@ func (s *signIn) reset(ctx context.Context, base *Held) (Held, error) {
 	if err := s.recallRevoked(ctx); err != nil {
 		return Held{}, err
 	}
-	if err := s.revokeOthers(ctx, own, func() (string, error) { return "", nil }); err != nil {
+	if err := s.revokeOthers(ctx, own, ""); err != nil {
 		return Held{}, err
 	}
 
@@ -51,38 +52,47 @@ func (s *signIn) reset(ctx context.Context, base *Held) (Held, error) {
 	return h, err
 }
 
-// RevokeOthers does the first part of a reset as soon as the host has stored the password, whether
-// or not the sign-in can complete. Without a store there are no other browsers to reach.
-// It returns the id of this browser's session, which it spares, or "".
-//
-// After a double click, the first request may be making its session meanwhile. made returns the id
-// of that session, or "". It is asked after the user's sessions are listed, so it misses none of them.
-func (g *Guard) RevokeOthers(
-	ctx context.Context, b Browser, c Cookie, base *Held, in SignIn, made func() (string, error),
-) (spared string, err error) {
+// BeginReset follows a new password at once, whether or not the sign-in can complete. It ends the
+// user's other sessions, and leaves this browser's to the sign-in alone. Without a store it can do neither.
+func (g *Guard) BeginReset(ctx context.Context, b Browser, c Cookie, base *Held, in SignIn) error {
 	if !g.Keeper.HasStore() {
-		return "", nil
+		return nil
 	}
 	ctx, cancel := keeper.WithoutCancel(keeper.ForSignOut(ctx))
 	defer cancel()
-	at, err := g.Moment(ctx)
-	if err != nil {
-		return "", err
+	s := &signIn{Guard: g, SignIn: in, browser: b, cookie: c}
+	if err := s.fixMoment(ctx); err != nil {
+		return err
 	}
-	s := &signIn{Guard: g, SignIn: in, browser: b, cookie: c, at: at}
 	own, err := s.ownSession(ctx, base)
 	if err != nil {
-		return "", err
+		return err
 	}
-	err = s.revokeOthers(ctx, own, made)
+	// After a double click, the first request may have completed the reset already.
+	err = s.revokeOthers(ctx, own, s.Name)
 	s.keepGone(ctx, s.revokedID(), retryWindow)
-	if own == nil || own.Subject != s.Subject {
-		return "", err
-	}
-	return own.ID, err
+	return cmp.Or(s.markPending(ctx, own), err)
 }
 
-// revokedID names the list of this browser's sessions that RevokeOthers has ended.
+// markPending stops the cookies and tokens of own, which may be nil, for all but this sign-in.
+func (s *signIn) markPending(ctx context.Context, own *record.Session) error {
+	if own == nil || own.Subject != s.Subject {
+		return nil
+	}
+	_, err := s.Keeper.Update(ctx, own, func(latest *record.Session) error {
+		if latest.Tombstone != nil || latest.LastReset() == s.Name {
+			return keeper.ErrUnchanged
+		}
+		latest.SetPendingReset(s.Name)
+		return nil
+	})
+	if errors.Is(err, keeper.ErrNoSession) {
+		return nil
+	}
+	return err
+}
+
+// revokedID names the list of this browser's sessions that BeginReset has ended.
 func (s *signIn) revokedID() string { return digest("revoked", s.Name+s.Subject) }
 
 // ownSession returns the session that the sign-in will go on with, or nil.
@@ -97,7 +107,7 @@ func (s *signIn) ownSession(ctx context.Context, base *Held) (*record.Session, e
 	return before.own.Session, err
 }
 
-// recallRevoked notes the sessions of this browser that RevokeOthers or an earlier attempt has ended.
+// recallRevoked notes the sessions of this browser that BeginReset or an earlier attempt has ended.
 func (s *signIn) recallRevoked(ctx context.Context) error {
 	if !s.Keeper.HasStore() {
 		return nil
@@ -114,8 +124,9 @@ func (s *signIn) recallRevoked(ctx context.Context) error {
 	return err
 }
 
-// revokeOthers draws the user's line, and ends their sessions but for own, which may be nil, and made.
-func (s *signIn) revokeOthers(ctx context.Context, own *record.Session, made func() (string, error)) error {
+// revokeOthers draws the user's line, and ends their sessions but for own, which may be nil,
+// and one in which the reset with the name exceptReset has completed.
+func (s *signIn) revokeOthers(ctx context.Context, own *record.Session, exceptReset string) error {
 	ownID := ""
 	link := s.Browser
 	if own != nil {
@@ -132,10 +143,7 @@ func (s *signIn) revokeOthers(ctx context.Context, own *record.Session, made fun
 	if err := s.drawUserLine(ctx, s.Subject, s.Name); err != nil {
 		return err
 	}
-	gone, err := s.revoke(ctx, s.browser, s.Subject, func() ([]string, error) {
-		madeID, err := made()
-		return []string{ownID, madeID}, err
-	})
+	gone, err := s.revoke(ctx, s.browser, s.Subject, []string{ownID}, exceptReset)
 	s.noteGone(gone, link)
 	return err
 }

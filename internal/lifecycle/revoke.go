@@ -61,14 +61,14 @@ func (m *Manager) RevokeAll(ctx context.Context, subject string, except []string
 	ctx, cancel := keeper.WithoutCancel(ctx)
 	defer cancel()
 	errLine := m.drawUserLine(ctx, subject, by)
-	_, err := m.revoke(ctx, nil, subject, func() ([]string, error) { return except, nil })
+	_, err := m.revoke(ctx, nil, subject, except, "")
 	return cmp.Or(err, errLine)
 }
 
-// revoke ends the user's sessions, but for those whose ids except returns. It asks for these once
-// it has the list. It also returns the tied sessions that it ended in b, which may be nil.
+// revoke ends the user's sessions, but for those in except and one in which the reset with the name
+// exceptReset has completed. It also returns the tied sessions that it ended in b, which may be nil.
 func (m *Manager) revoke(
-	ctx context.Context, b Browser, subject string, except func() ([]string, error),
+	ctx context.Context, b Browser, subject string, except []string, exceptReset string,
 ) (gone []*record.Session, err error) {
 	ctx, cancel := keeper.WithoutCancel(ctx)
 	defer cancel()
@@ -76,11 +76,12 @@ func (m *Manager) revoke(
 	if err != nil {
 		return nil, err
 	}
-	sparedIDs, err := except()
-	if err != nil {
-		return nil, err
+	for _, s := range sessions {
+		if exceptReset != "" && s.LastReset() == exceptReset {
+			except = append(slices.Clip(except), s.ID)
+		}
 	}
-	chosen := func(id string) bool { return !slices.Contains(sparedIDs, id) }
+	chosen := func(id string) bool { return !slices.Contains(except, id) }
 	spared := slices.DeleteFunc(slices.Clone(sessions), func(s *record.Session) bool { return chosen(s.ID) })
 	sessions = slices.DeleteFunc(sessions, func(s *record.Session) bool { return !chosen(s.ID) })
 	isSpared := func(s *record.Session) bool { return s.Subject == subject && !chosen(s.ID) }

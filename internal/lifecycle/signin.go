@@ -42,6 +42,7 @@ type SignIn struct {
 	// NewTrusts have the Step, At and Expires of the trusts that the user gives.
 	NewTrusts []record.Trust
 	// Name, if set, is the name under which this sign-in draws lines, which spare its proofs.
+	// A session waits for a password reset under that name.
 	Name string
 	// HostClaims, if set, receives the claims that the host has changed in the session while
 	// the sign-in was under way. One that it removed is zero.
@@ -120,8 +121,7 @@ func (g *Guard) SignIn(
 	s := &signIn{Guard: g, SignIn: in, browser: b, cookie: c}
 	// The host may be slow to answer, and a session may expire meanwhile.
 	s.wantsNotice, s.errNotice = g.asksForNotice(ctx, in.App)
-	var err error
-	s.at, err = g.Moment(ctx)
+	err := s.fixMoment(ctx)
 	if err != nil {
 		return Held{}, nil, err
 	}
@@ -147,6 +147,15 @@ func (g *Guard) SignIn(
 		s.keepGone(ctx, s.newID(), keeper.MinTTL)
 	}
 	return h, s.gone, nil
+}
+
+// fixMoment sets the moment at which the sign-in judges sessions.
+func (s *signIn) fixMoment(ctx context.Context) (err error) {
+	s.at, err = s.Moment(ctx)
+	if s.Reset {
+		s.at.Reset = s.Name
+	}
+	return err
 }
 
 // write comes after a reset has revoked, so that nothing which it refuses spares a session.

@@ -12,7 +12,9 @@ import (
 type Tag int
 
 // known reports whether this release understands the odd tag t.
-func (t Tag) known() bool { return t == tagBinding || t == tagDeadline || t == tagEndsWith }
+func (t Tag) known() bool {
+	return t == tagBinding || t == tagDeadline || t == tagEndsWith || t == tagPendingReset
+}
 
 // Fields are a session's optional fields: pairs of a tag and a value that is not
 // empty, by rising tag. They stay encoded, which is what keeps unknown ones.

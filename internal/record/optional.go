@@ -27,6 +27,7 @@ const (
 	tagNotice
 	tagHasTied
 	tagUntold
+	tagLastReset
 )
 
 // EndReason returns why the session ended, or "" if it has not, or if the first
@@ -50,6 +51,7 @@ func (s *Session) DropLiveFields() {
 	for _, tag := range []Tag{
 		tagBinding, tagLongestIdle, tagLastExpiry, tagEarlierUpstreams, tagValues, tagSignInOrder, tagReplaces,
 		tagClaimChanges, tagPasses, tagAppProofs, tagNotice, tagHasTied, tagDeadline, tagEndsWith,
+		tagPendingReset, tagLastReset,
 	} {
 		s.Fields.Set(tag, "")
 	}

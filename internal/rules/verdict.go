@@ -26,7 +26,8 @@ const (
 	ExpiredSince
 	// Misplaced means that the cookie has an earlier Path, which a sign-out may not have reached.
 	Misplaced
-	// Superseded means that the cookie is from before the session's last sign-in or step-up.
+	// Superseded means that the cookie is from before the session's last sign-in or step-up, or
+	// from before a new password.
 	Superseded
 	// Stolen means that the cookie was renewed, and that somebody else has used the renewal.
 	Stolen
@@ -48,6 +49,8 @@ const (
 	Cookie
 	// Stream is a request that was let in earlier. Only its Ticket.Serial counts.
 	Stream
+	// SID is an app's sid.
+	SID
 	// Token is an app's sid with a time of issue.
 	Token
 )
@@ -69,6 +72,8 @@ type Shown struct {
 type Moment struct {
 	Now           time.Time
 	RevokedBefore time.Time
+	// Reset names the sign-in that asks, if it may be a password reset.
+	Reset string
 }
 
 // A Verdict is the answer of [Judge].
@@ -97,6 +102,9 @@ func Judge(s *record.Session, policies []*Policy, shown *Shown, m Moment) Verdic
 	if !m.RevokedBefore.IsZero() && Void(oldestProof(s, shown), "", record.Line{}, m) {
 		return Verdict{Reason: Revoked, At: m.RevokedBefore}
 	}
+	if reason := judgePendingReset(s, shown, m); reason != Good {
+		return Verdict{Reason: reason, At: s.Used}
+	}
 	if shown.Kind == Token && expiredSince(s.LastExpiry(), shown.At) {
 		return Verdict{Reason: ExpiredSince, At: s.LastExpiry().At}
 	}
@@ -109,6 +117,21 @@ func Judge(s *record.Session, policies []*Policy, shown *Shown, m Moment) Verdic
 	// Expiry outranks the other device, because it costs the owner the second cookie too.
 	v.Reason = max(v.Reason, opens)
 	return v
+}
+
+// judgePendingReset refuses all that a session gave out before its user chose a new password. Only
+// that reset can still use the cookie, and it gives the session a new one.
+func judgePendingReset(s *record.Session, shown *Shown, m Moment) Reason {
+	if s.Fields == "" || shown.Kind == Nothing {
+		return Good
+	}
+	switch pending := s.PendingReset(); {
+	case pending == "", pending == m.Reset:
+		return Good
+	case shown.Kind == SID, shown.Kind == Token:
+		return Revoked
+	}
+	return Superseded
 }
 
 // oldestProof returns the earliest time on which s and the token, if one is shown, rest.

@@ -28,11 +28,17 @@ func Parse(text string) (*url.URL, bool) {
 	return u, err == nil && (u.Scheme == "https" || u.Scheme == "http") && u.Hostname() != ""
 }
 
-// ParsePage is Parse for the address of a page, when only its scheme and host matter.
-func ParsePage(text string) (*url.URL, bool) { return Parse(escapePercent(text)) }
-
-// escapePercent lets Go read an address with a stray percent sign, which browsers leave as it is.
-func escapePercent(text string) string { return strings.ReplaceAll(text, "%", "%25") }
+// EscapeStrayPercent escapes each percent sign that begins no escape. Browsers leave one in a
+// page's address, and Go refuses it.
+func EscapeStrayPercent(text string) string {
+	parts := strings.Split(text, "%")
+	for i, part := range parts {
+		if _, err := url.PathUnescape("%" + part); i > 0 && err != nil {
+			parts[i] = "25" + part
+		}
+	}
+	return strings.Join(parts, "%")
+}
 
 func isLoopback(host string) bool {
 	if addr, err := netip.ParseAddr(host); err == nil {
@@ -44,7 +50,7 @@ func isLoopback(host string) bool {
 // Navigable reports whether a browser may be sent to text. Native apps have
 // schemes of their own, so only those that would run as our page are refused.
 func Navigable(text string) bool {
-	u, err := url.Parse(escapePercent(text))
+	u, err := url.Parse(text)
 	// Browsers strip leading spaces, which would uncover a scheme.
 	return err == nil && !strings.HasPrefix(text, " ") &&
 		!slices.Contains([]string{"javascript", "vbscript", "data", "blob"}, u.Scheme)

@@ -215,7 +215,7 @@ func (s *signIn) checkPairwiseSub() error {
 	if s.logout == nil {
 		return provider.ErrWrongUser
 	}
-	// A reset still has to give its session a new secret, so this goes on even if the browser has left.
+	// A reset still has to tell its apps, so this goes on even if the browser has left.
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(s.r.Context()), pairwiseTimeout)
 	defer cancel()
 	pairwise, err := s.logout.Pairwise(ctx, s.App)

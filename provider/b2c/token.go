@@ -221,7 +221,8 @@ func (c *compiler) steersLaterSteps(p *Profile) bool {
 }
 
 func (c *compiler) givesMoreThanUser(p *Profile) bool {
-	return slices.ContainsFunc(p.Outputs, func(output Claim) bool { return output.Name != c.policy.Config.SubjectClaim })
+	subject := c.policy.Config.SubjectClaim
+	return slices.ContainsFunc(p.Outputs, func(output Claim) bool { return output.Name != subject })
 }
 
 // noteMarkers notes the claims that a session profile adds when it skips a step.

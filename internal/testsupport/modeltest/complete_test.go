@@ -75,7 +75,7 @@ func (m *machine) notCompleted(x *exchange, g *progress, t *showing, user string
 		m.deadEnd(x, g, t, err)
 	}
 	if g.resets() && m.outdated(g) != yes {
-		m.mayHaveReset(x, t, user)
+		m.mayHaveReset(x, user)
 	}
 	if g.leansOn(t, m.now()) != no {
 		t.settleReplaced(m.now(), maybe) // It shows all the same which cookie the browser has kept.

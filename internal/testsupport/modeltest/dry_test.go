@@ -52,7 +52,7 @@ func (m *machine) askWithCookies(x *exchange, told map[*sso]answers) {
 		}
 		if !m.cookieOnly() {
 			m.compareWithHost(t, i >= 0, loads, told[t.sso])
-			t.calledEnded[t.value] = t.calledEnded[t.value] || kindest(loads) == ended
+			t.calledEnded[t.value] = t.calledEnded[t.value] || kindest(loads) == ended && t.awaitsReset == no
 		}
 	}
 	require.Empty(m.t, held, "Sessions returns one whose cookie the request lacks")

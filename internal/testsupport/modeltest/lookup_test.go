@@ -133,6 +133,8 @@ func (m *machine) watchAfresh(s *sso, lookup answer) map[string]answer {
 	switch {
 	case lookup == absent:
 		agree(m, s, "Lookup and Watch", ended, kindest(watch))
+	case s.awaitsReset != no && kindest(watch) == ended:
+		return nil
 	case lookup != good && (s.unsure || s.latest.secrets != s.secrets):
 		agree(m, s, "Lookup and Watch", false, kindest(watch) == good)
 		return nil // No snapshot shows its secret, so Watch tells nothing more.
@@ -151,7 +153,7 @@ func (m *machine) watchOnce(s *sso, v view, p policy) answer {
 	if s.unsure {
 		meets = s.live(m.now())
 	}
-	m.hold(min(meets, known(v.secrets == s.secrets)), a == good, "Watch of "+s.id+" under "+p.ID)
+	m.hold(min(meets, known(v.secrets == s.secrets), yes-s.awaitsReset), a == good, "Watch of "+s.id+" under "+p.ID)
 	if meets == yes && a != good {
 		m.reach("old snapshot refused")
 	}

@@ -69,6 +69,8 @@ type sso struct {
 	unsure                   bool // a write of unknown fate may have changed it
 	// pronounced is set once some call has said that it has ended.
 	pronounced bool
+	// awaitsReset says that its cookies and sids may serve only a reset that has stored its password.
+	awaitsReset verdict
 
 	created, authTime time.Time
 	// oldest is the earliest of authTime and its proofs, and oldestEver the earliest that it may have had.

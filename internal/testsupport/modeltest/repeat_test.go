@@ -187,7 +187,7 @@ func (m *machine) repeat(x *exchange, tx *provider.Transaction, g *progress, t *
 	if err != nil {
 		x.progress = g
 		if answered.resets() {
-			m.mayHaveReset(x, t, tx.Subject())
+			m.mayHaveReset(x, tx.Subject())
 		}
 		if x.excuses(err) {
 			m.mayTakePlace(x, g, t)

@@ -39,6 +39,7 @@ func (m *machine) reset(x *exchange, t *showing, user, kept string) {
 	m.reach("password reset")
 	if t != nil && t.id == kept {
 		m.endSIDs(t.sso, yes)
+		t.awaitsReset = no
 	}
 	if !m.cookieOnly() {
 		m.revoked(user, kept, yes)
@@ -54,18 +55,14 @@ func (m *machine) reset(x *exchange, t *showing, user, kept string) {
 }
 
 // mayHaveReset records a reset that failed, though perhaps not before it revoked.
-func (m *machine) mayHaveReset(x *exchange, t *showing, user string) {
+func (m *machine) mayHaveReset(x *exchange, user string) {
 	if m.cookieOnly() {
 		for _, other := range m.tickets(x) {
 			m.mayEndTicket(other)
 		}
 		return
 	}
-	m.revoked(user, "", maybe)
-	m.cutOff(func(s *sso) bool { return s.user == user })
-	if t != nil && t.user == user {
-		m.endSIDs(t.sso, maybe)
-	}
+	m.mayHaveBegunReset(user)
 }
 
 // endSIDs ends the sids of a session that goes on.
@@ -114,6 +111,16 @@ func (m *machine) mayHaveRevokedEarly(user string) {
 		return
 	}
 	m.reach("reset before the last step")
+	m.mayHaveBegunReset(user)
+}
+
+func (m *machine) mayHaveBegunReset(user string) {
 	m.revoked(user, "", maybe)
 	m.cutOff(func(s *sso) bool { return s.user == user })
+	for _, s := range m.ssos {
+		if s.user == user && s.ended != yes {
+			s.awaitsReset = maybe
+			m.endSIDs(s, maybe)
+		}
+	}
 }

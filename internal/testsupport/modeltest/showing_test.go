@@ -44,7 +44,7 @@ func (t *showing) opens(now time.Time) verdict {
 	if t == nil || t.replaced || t.calledEnded[t.value] {
 		return no
 	}
-	return min(yes-t.stolen(t.arrived), yes-t.over(now), t.lasts(now, appRetention))
+	return min(yes-t.stolen(t.arrived), yes-t.over(now), t.lasts(now, appRetention), yes-t.awaitsReset)
 }
 
 // onDevice says whether the request comes from the device that the session is bound to, if any.

@@ -34,6 +34,9 @@ func (m *machine) signedInWith(x *exchange, g *progress, t *showing, got *sessio
 	}
 	evict()
 
+	if !stepUp && t != nil && t.id != got.ID() && t.user == got.Subject() && t.awaitsReset != no {
+		m.endIf(maybe, t.sso)
+	}
 	s, replaced := m.sessionOf(x, g, t, got)
 	if stepUp {
 		s.touch(now)

@@ -43,7 +43,7 @@ func (m *machine) checkStreams() {
 	<-time.After(watchInterval)
 	synctest.Wait()
 	m.streams = slices.DeleteFunc(m.streams, func(s *stream) bool {
-		want, cause := s.ticket.continues(s.policy, m.now()), s.cause()
+		want, cause := min(s.ticket.continues(s.policy, m.now()), yes-s.ticket.awaitsReset), s.cause()
 		require.True(m.t, want.allows(cause == nil), "the stream of %s under %s: %v", s.ticket.id, s.policy.ID, cause)
 		if errors.Is(cause, session.ErrExpired) {
 			m.reach("stream closed at expiry")

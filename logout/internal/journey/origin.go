@@ -16,7 +16,7 @@ import (
 // originOf returns the origin of an http or https URL, or "". The text must begin with it, so
 // that no browser can read another host out of it.
 func originOf(text string) string {
-	u, ok := weburl.ParsePage(text)
+	u, ok := weburl.Parse(weburl.EscapeStrayPercent(text))
 	if !ok {
 		return ""
 	}

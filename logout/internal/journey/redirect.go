@@ -46,6 +46,8 @@ func (j *Journey) checkReturn(ctx context.Context, req *request, form url.Values
 	}
 	if len(req.owners) == 0 {
 		err = j.findRegistered(ctx, req, uri)
+	} else {
+		uri = weburl.EscapeStrayPercent(uri)
 	}
 	_, isFault := errors.AsType[badReturn](err)
 	_, isWeb := weburl.Parse(uri)
