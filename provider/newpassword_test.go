@@ -126,6 +126,7 @@ func TestANewPasswordStopsTheCopiesOfItsOwnSession(t *testing.T) {
 		assert.ErrorIs(t, err, session.ErrEnded, name)
 		_, err = w.LookupSID(t.Context(), first.SID)
 		assert.ErrorIs(t, err, session.ErrEnded, name)
+		assert.Equal(t, []string{first.SID}, w.Told(), name)
 
 		assert.Equal(t, first.Session.ID(), waiting.do("new", provider.Outcome{}).mfa().done().Session.ID(), name)
 		assert.Equal(t, []string{first.SID}, w.Told(), name)
@@ -141,7 +142,9 @@ func TestASignInEndsTheSessionOfAnUnfinishedReset(t *testing.T) {
 	waiting := shop(t, b, flow(t, w, mailedCode(), newPasswordPage(), mfa())).do("code", as("ann")).do("new", provider.Outcome{})
 	w.Advance(time.Second)
 	assert.NotEqual(t, sid, shop(t, b, signIn).password("ann").done().SID)
-	assert.Equal(t, []string{sid}, w.Told())
+	listed, err := w.List(t.Context(), "ann")
+	require.NoError(t, err)
+	assert.Len(t, listed, 1)
 	assert.ErrorIs(t, waiting.reload().err, provider.ErrSessionEnded)
 	shop(t, b, signIn).done()
 }
@@ -153,4 +156,12 @@ func TestANewPasswordIsThatOfTheUserWhomASkippedStepNamed(t *testing.T) {
 	shop(t, b, flow(t, w, login)).password("ann").done()
 	shop(t, b, flow(t, w, login, withRole(provider.Identifies, newPasswordPage()))).do("new", provider.Outcome{})
 	shop(t, thief, flow(t, w, login)).shows("password")
+}
+
+func TestADoubleClickOnANewPasswordAsksForNoConsent(t *testing.T) {
+	w, b := webtest.NewWorld(t, false), webtest.NewBrowser(t)
+	shop(t, b, flow(t, w, password(), consentPage("consent"))).password("ann").do("consent", provider.Outcome{}).done()
+	waiting := shop(t, b, flow(t, w, mailedCode(), newPasswordPage(), consentPage("consent"))).do("code", as("ann"))
+	first := waiting.clicked("new", provider.Outcome{}).done()
+	assert.Equal(t, first.SID, waiting.do("new", provider.Outcome{}).done().SID)
 }

@@ -56,7 +56,7 @@ func (m *Manager) Lookup(ctx context.Context, id string) (*Session, error) {
 
 // LookupSID is [Manager.Lookup] for the session that gave an app this sid.
 func (m *Manager) LookupSID(ctx context.Context, sid string) (*Session, error) {
-	return m.lookupSID(ctx, sid, rules.Shown{Kind: rules.SID})
+	return m.lookupSID(ctx, sid, rules.Shown{})
 }
 
 func (m *Manager) lookupSID(ctx context.Context, sid string, shown rules.Shown) (*Session, error) {

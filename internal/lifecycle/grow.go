@@ -8,7 +8,6 @@ import (
 
 	"github.com/lanyard/lanyard/cookie"
 	"github.com/lanyard/lanyard/internal/record"
-	"github.com/lanyard/lanyard/session/event"
 )
 
 const (
@@ -26,15 +25,11 @@ const (
 // session as before, and must not undo what the host has changed since.
 func (s *signIn) add(ctx context.Context, h *Held, before *record.Session, kept []record.FullProof) error {
 	if s.Reset {
-		h.RestoreUntold()
-		all := func(record.App) bool { return true }
-		if err := s.takeOut(ctx, &s.leaving, h.Session, event.Revoked, all); err != nil {
+		if err := s.finishReset(ctx, h.Session); err != nil {
 			return err
 		}
-		kept = slices.DeleteFunc(kept, func(p record.FullProof) bool { return p.App != "" })
-		if s.Keeper.HasStore() {
-			h.CompleteReset(s.Name)
-		}
+		// The other apps have left the session, and their grants go with them.
+		kept = slices.DeleteFunc(kept, func(p record.FullProof) bool { return p.App != "" && p.App != s.Guard.App })
 	}
 	apps := h.Apps.With(s.SignIn.App)
 	if len(apps) > maxApps && len(apps) > len(h.Apps) {

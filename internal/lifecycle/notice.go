@@ -103,11 +103,7 @@ func (m *Manager) settleNotice(ctx context.Context, s *record.Session, read time
 	}
 	// Like a token, the app's sid stays expired when the user signs in to a linked session again.
 	signedIn := slices.MaxFunc([]time.Time{s.AuthTime, s.Created, s.LastExpiry().At}, time.Time.Compare)
-	shown := rules.Shown{Kind: rules.Token, At: signedIn}
-	if s.PendingReset() != "" {
-		shown = rules.Shown{} // Its tokens are revoked, but it must not end under the reset.
-	}
-	v, err := m.JudgeSID(ctx, s, shown)
+	v, err := m.JudgeSID(ctx, s, rules.Shown{Kind: rules.Token, At: signedIn})
 	if err != nil {
 		return err
 	}

@@ -68,13 +68,18 @@ func (g *Guard) BeginReset(ctx context.Context, b Browser, c Cookie, base *Held,
 	if err != nil {
 		return err
 	}
+	// The session remembers its apps, so that its next page can still show their iframes.
+	s.leaving.noBrowser = true
+	errOwn := s.markPending(ctx, own)
 	// After a double click, the first request may have completed the reset already.
-	err = s.revokeOthers(ctx, own, s.Name)
+	errOthers := s.revokeOthers(ctx, own, s.Name)
+	s.gone = append(s.gone, s.leaving.tombstones...)
 	s.keepGone(ctx, s.revokedID(), retryWindow)
-	return cmp.Or(s.markPending(ctx, own), err)
+	s.tellApps(ctx, &s.leaving)
+	return cmp.Or(errOwn, errOthers)
 }
 
-// markPending stops the cookies and tokens of own, which may be nil, for all but this sign-in.
+// markPending signs the apps out of own, which may be nil, and stops its cookie for all but this sign-in.
 func (s *signIn) markPending(ctx context.Context, own *record.Session) error {
 	if own == nil || own.Subject != s.Subject {
 		return nil
@@ -84,12 +89,31 @@ func (s *signIn) markPending(ctx context.Context, own *record.Session) error {
 			return keeper.ErrUnchanged
 		}
 		latest.SetPendingReset(s.Name)
-		return nil
+		return s.takeOut(ctx, &s.leaving, latest, event.Revoked, allApps)
 	})
 	if errors.Is(err, keeper.ErrNoSession) {
 		return nil
 	}
 	return err
+}
+
+func allApps(record.App) bool { return true }
+
+// finishReset takes the earlier apps out of the session that the reset goes on with.
+func (s *signIn) finishReset(ctx context.Context, own *record.Session) error {
+	if s.Keeper.HasStore() {
+		own.CompleteReset(s.Name)
+	}
+	own.RestoreUntold()
+	// BeginReset has told these, and the response names them for the front channel.
+	var told []string
+	for _, tombstone := range s.gone {
+		for _, app := range tombstone.Apps.All() {
+			told = append(told, app.SID)
+		}
+	}
+	own.RemoveApps(told)
+	return s.takeOut(ctx, &s.leaving, own, event.Revoked, allApps)
 }
 
 // revokedID names the list of this browser's sessions that BeginReset has ended.

@@ -49,8 +49,6 @@ const (
 	Cookie
 	// Stream is a request that was let in earlier. Only its Ticket.Serial counts.
 	Stream
-	// SID is an app's sid.
-	SID
 	// Token is an app's sid with a time of issue.
 	Token
 )
@@ -102,13 +100,10 @@ func Judge(s *record.Session, policies []*Policy, shown *Shown, m Moment) Verdic
 	if !m.RevokedBefore.IsZero() && Void(oldestProof(s, shown), "", record.Line{}, m) {
 		return Verdict{Reason: Revoked, At: m.RevokedBefore}
 	}
-	if reason := judgePendingReset(s, shown, m); reason != Good {
-		return Verdict{Reason: reason, At: s.Used}
-	}
 	if shown.Kind == Token && expiredSince(s.LastExpiry(), shown.At) {
 		return Verdict{Reason: ExpiredSince, At: s.LastExpiry().At}
 	}
-	opens := judgeCredential(s, shown)
+	opens := judgeCredential(s, shown, m)
 	if opens != Good && opens != OtherDevice {
 		return Verdict{Reason: opens}
 	}
@@ -117,21 +112,6 @@ func Judge(s *record.Session, policies []*Policy, shown *Shown, m Moment) Verdic
 	// Expiry outranks the other device, because it costs the owner the second cookie too.
 	v.Reason = max(v.Reason, opens)
 	return v
-}
-
-// judgePendingReset refuses all that a session gave out before its user chose a new password. Only
-// that reset can still use the cookie, and it gives the session a new one.
-func judgePendingReset(s *record.Session, shown *Shown, m Moment) Reason {
-	if s.Fields == "" || shown.Kind == Nothing {
-		return Good
-	}
-	switch pending := s.PendingReset(); {
-	case pending == "", pending == m.Reset:
-		return Good
-	case shown.Kind == SID, shown.Kind == Token:
-		return Revoked
-	}
-	return Superseded
 }
 
 // oldestProof returns the earliest time on which s and the token, if one is shown, rest.
@@ -154,11 +134,18 @@ func expiredSince(last record.LastExpiry, issued time.Time) bool {
 	return issued.Before(last.At) && !ofNextSignIn
 }
 
-func judgeCredential(s *record.Session, shown *Shown) Reason {
+func judgeCredential(s *record.Session, shown *Shown, m Moment) Reason {
+	if shown.Kind != Cookie && shown.Kind != Stream {
+		return Good
+	}
+	// After a new password only that reset can use the cookie, and it gives the session a new one.
+	if s.Fields != "" && s.PendingReset() != "" && s.PendingReset() != m.Reset {
+		return Superseded
+	}
 	if shown.Kind == Stream && shown.Ticket.Serial < s.Secret.First {
 		return Superseded
 	}
-	if shown.Kind != Cookie {
+	if shown.Kind == Stream {
 		return Good
 	}
 	ticket := CheckTicket(&s.Secret, shown.Ticket, shown.At)
