@@ -21,9 +21,17 @@ type summary struct {
 	variesByRequest bool
 }
 
-// readDefinition sums up a profile, its validation profiles and the transformations of these.
-func (c *compiler) readDefinition(p *Profile, validators []*node) {
-	parts := slices.Concat(c.claimSources(p.node), validators)
+// A definition is what a profile, its validation profiles and the transformations of these depend on.
+type definition struct {
+	summary
+	// inputs are the claims that any of them takes, and computed those that any but the profile itself
+	// gives, by their folded names.
+	inputs, computed map[string]bool
+}
+
+func (c *compiler) readDefinition(p *Profile, validators []*node) definition {
+	sources := c.claimSources(p.node)
+	parts := slices.Concat(sources, validators)
 	for _, profile := range slices.Clone(parts) {
 		uses := slices.Concat(
 			profile.all("InputClaimsTransformations", "InputClaimsTransformation"),
@@ -33,11 +41,25 @@ func (c *compiler) readDefinition(p *Profile, validators []*node) {
 			parts = append(parts, c.find(transformation, use.attr("ReferenceId").text))
 		}
 	}
-	p.variesByRequest = p.receives
-	for _, part := range parts {
+	d := definition{inputs: map[string]bool{}, computed: map[string]bool{}}
+	d.variesByRequest = p.receives
+	for i, part := range parts {
+		c.addClaimNames(d.inputs, part.all("InputClaims", "InputClaim"))
+		if i >= len(sources) {
+			c.addClaimNames(d.computed, part.all("OutputClaims", "OutputClaim"))
+		}
 		s := c.summarize(part)
-		p.definition = p.definition.with(s.digest)
-		p.variesByRequest = p.variesByRequest || s.variesByRequest
+		d.digest = d.with(s.digest)
+		d.variesByRequest = d.variesByRequest || s.variesByRequest
+	}
+	return d
+}
+
+func (c *compiler) addClaimNames(names map[string]bool, claims []*node) {
+	for _, n := range claims {
+		if c.spend(n.place, 1) {
+			names[fold(n.attr("ClaimTypeReferenceId").text)] = true
+		}
 	}
 }
 

@@ -22,6 +22,7 @@ type compiler struct {
 	steps          int
 	// sessionMarkers names the session profile behind a rule such as "objectIdFromSession exists".
 	sessionMarkers map[string]string
+	definitions    map[*Profile]definition
 	summaries      map[*node]summary
 }
 
@@ -31,6 +32,7 @@ func newCompiler(f *file, memory *budget) *compiler {
 		policy:   &Policy{ID: f.id, Tenant: f.tenant, File: f.name, byID: map[string]*Profile{}},
 
 		sessionMarkers: map[string]string{},
+		definitions:    map[*Profile]definition{},
 		summaries:      map[*node]summary{},
 	}
 }

@@ -48,10 +48,8 @@ type Profile struct {
 	verifies bool
 	// receives says that it takes its claims from the app's request.
 	receives bool
-	// variesByRequest says that it reads something in which apps' requests differ, such as the client id.
-	variesByRequest bool
-	// definition stands for all that the policy says of it and, in the end, of the steps before it.
-	definition digest
+	// digest stands for all that the policy says of the profile and of the steps before it.
+	digest digest
 	// layout names the content definition of the combined page that shows it, if any.
 	layout value
 }
@@ -177,7 +175,7 @@ func (c *compiler) describeNode(id string, n *node, as role) *Profile {
 	c.policy.byID[fold(id)] = p
 	validators := c.validators(n)
 	p.Outputs = c.outputs(n)
-	c.readDefinition(p, validators)
+	c.definitions[p] = c.readDefinition(p, validators)
 	p.Kind = c.kind(p, validators, as)
 	p.verifies = verifies(p, validators)
 	p.RememberMe = c.boolean(n.item("setting.enableRememberMe"), false)

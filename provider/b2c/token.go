@@ -28,19 +28,19 @@ func (c *compiler) keepForTokens() {
 	all := c.findGivers(stages)
 	listed := c.policy.claimsFromJourney()
 	seen := map[*Profile]bool{}
-	// From the first step that reads the request or asks the user anew, each may give other claims.
-	mayVary := false
-	var before digest
+	earlier := earlierSteps{givenAnew: map[string]bool{}}
 	for i, options := range stages {
 		for _, p := range options {
 			if seen[p] {
 				continue
 			}
 			seen[p] = true
-			p.definition = before.with(p.definition)
+			d := c.definitions[p]
+			p.digest = earlier.with(d.digest)
+			mayVary := earlier.mayChange(d)
 			for _, output := range c.lostOutputs(p) {
 				others := all[output.Name]
-				isKept := others.mayKeep(p, i+1, output, mayVary || p.variesByRequest)
+				isKept := others.isLast(i+1) && d.staysTrue(p, output, mayVary)
 				if isKept {
 					c.result.take(p.at, stringCost)
 					p.Session.ForToken = append(p.Session.ForToken, output.Name)
@@ -50,13 +50,43 @@ func (c *compiler) keepForTokens() {
 				}
 			}
 		}
-		mayVary = mayVary || slices.ContainsFunc(options, c.steersLaterSteps)
 		for _, p := range options {
-			if c.givesMoreThanUser(p) {
-				before = before.with(p.definition)
-			}
+			c.addEarlier(&earlier, p)
 		}
 	}
+}
+
+// earlierSteps sums up those before a stage that give more than the user's name.
+type earlierSteps struct {
+	digest
+	// steer says that one of them reads the request, or asks the user something in each sign-in.
+	steer bool
+	// givenAnew has the outputs of those that run each time, by their folded names.
+	givenAnew map[string]bool
+}
+
+func (c *compiler) addEarlier(e *earlierSteps, p *Profile) {
+	isSubject := func(output Claim) bool { return output.Name == c.policy.Config.SubjectClaim }
+	outputs := slices.DeleteFunc(slices.Clone(p.Outputs), isSubject)
+	if len(outputs) == 0 {
+		return
+	}
+	e.digest = e.with(c.definitions[p].digest)
+	asksEachTime := p.Kind == Page && !p.Session.Skips && !p.verifies
+	e.steer = e.steer || asksEachTime || c.definitions[p].variesByRequest
+	for _, output := range outputs {
+		e.givenAnew[fold(output.Name)] = e.givenAnew[fold(output.Name)] || !p.Session.Skips
+	}
+}
+
+// mayChange reports whether a step could get other claims to go by in each of one user's sign-ins.
+func (e *earlierSteps) mayChange(d definition) bool {
+	for input := range d.inputs {
+		if e.givenAnew[input] {
+			return true
+		}
+	}
+	return e.steer || d.variesByRequest
 }
 
 func (c *compiler) profilesByStage() (stages [][]*Profile) {
@@ -126,16 +156,27 @@ func (c *compiler) lostOutputs(p *Profile) []Claim {
 	})
 }
 
-// mayKeep reports whether what a step gave once would be right in each later token that skips it.
-// What a call gives is not the user's answer, and may depend on anything.
-func (g givers) mayKeep(p *Profile, stage int, output Claim, mayVary bool) bool {
+// isLast reports whether only this stage gives the claim, apart from earlier steps that run each time.
+func (g givers) isLast(stage int) bool {
+	return slices.Equal(g.skipped, []int{stage}) && g.lastRunning <= stage
+}
+
+// staysTrue reports whether an output is a fact of the step: how the user signed in, what they entered,
+// or what their identity provider said. What the policy looks up or works out may depend on anything.
+func (d definition) staysTrue(p *Profile, output Claim, mayVary bool) bool {
 	switch {
 	case p.Kind == Call, output.Resolver != "":
 		return false
-	case mayVary && !b2cclaims.TellsHowUserSignedIn(output.Name):
+	case b2cclaims.TellsHowUserSignedIn(output.Name):
+		return true
+	case mayVary, d.computed[fold(output.Name)]:
 		return false
+	case p.Kind == Federated:
+		// A name in braces stands for one of the provider's tokens, which expire.
+		return !strings.HasPrefix(output.Partner, "{")
 	}
-	return slices.Equal(g.skipped, []int{stage}) && g.lastRunning <= stage
+	isField := output.Input != "" && !strings.EqualFold(output.Input, "Readonly")
+	return isField || p.Kind == MFA
 }
 
 // staysTheSame reports whether a token has a step's claim after single sign-on too. A value that is
@@ -184,11 +225,11 @@ func compareDefinitions(group []*Policy) {
 	differs := map[string]bool{}
 	for _, p := range group {
 		for _, q := range p.Profiles {
-			if len(q.Session.ForToken) == 0 {
+			if !q.Session.Skips {
 				continue
 			}
-			first[q.ID] = cmp.Or(first[q.ID], q.definition)
-			differs[q.ID] = differs[q.ID] || first[q.ID] != q.definition
+			first[q.ID] = cmp.Or(first[q.ID], q.digest)
+			differs[q.ID] = differs[q.ID] || first[q.ID] != q.digest
 		}
 	}
 	for _, p := range group {
@@ -212,17 +253,6 @@ func (p *Policy) dropForToken(q *Profile, listed map[string]bool) {
 		}
 	}
 	q.Session.ForToken = kept
-}
-
-// steersLaterSteps reports whether the steps after this one may get other claims in each sign-in.
-func (c *compiler) steersLaterSteps(p *Profile) bool {
-	asksEachTime := p.Kind == Page && !p.Session.Skips && !p.verifies
-	return (p.variesByRequest || asksEachTime) && c.givesMoreThanUser(p)
-}
-
-func (c *compiler) givesMoreThanUser(p *Profile) bool {
-	subject := c.policy.Config.SubjectClaim
-	return slices.ContainsFunc(p.Outputs, func(output Claim) bool { return output.Name != subject })
 }
 
 // noteMarkers notes the claims that a session profile adds when it skips a step.

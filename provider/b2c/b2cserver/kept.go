@@ -20,29 +20,35 @@ func copyName(step, name string) string { return copyPrefix + step + ":" + name 
 
 func isCopy(name string, _ claim.Value) bool { return strings.HasPrefix(name, copyPrefix) }
 
-func tokenClaimNames(set *b2c.Set) map[string]bool {
-	names := map[string]bool{}
+// claimsToKeep returns the names of those claims by the step's ID. A user may pass a step under
+// one policy, and get the token from another.
+func claimsToKeep(set *b2c.Set) map[string][]string {
+	byStep := map[string][]string{}
 	for _, policy := range set.Policies {
-		for _, listed := range policy.TokenClaims {
-			names[listed.Name] = true
+		for _, profile := range policy.Profiles {
+			for _, listed := range policy.TokenClaims {
+				isKept := slices.Contains(profile.Session.ForToken, listed.Name)
+				if isKept && !slices.Contains(byStep[profile.ID], listed.Name) {
+					byStep[profile.ID] = append(byStep[profile.ID], listed.Name)
+				}
+			}
 		}
 	}
-	return names
+	return byStep
 }
 
 // A tokenKeeper adds the copies to a step's proof.
 type tokenKeeper struct {
 	provider.Provider
-	policy *b2c.Policy
-	names  map[string]bool
+	byStep map[string][]string
 }
 
 func (k tokenKeeper) Record(r provider.Report) (provider.Record, error) {
 	record, err := k.Provider.Record(r)
 	claims := claim.Set{}
 	maps.Copy(claims, record.Claims)
-	for _, name := range k.policy.Profile(r.Step.ID).Session.ForToken {
-		if value := r.Outcome.Claims[name]; k.names[name] && !value.IsEmpty() {
+	for _, name := range k.byStep[r.Step.ID] {
+		if value := r.Outcome.Claims[name]; !value.IsEmpty() {
 			claims[copyName(r.Step.ID, name)] = value
 		}
 	}
@@ -95,6 +101,11 @@ func skippedSteps(a Answer) (skipped []provider.StepResult) {
 	return skipped
 }
 
+// isWayIn is false for a page that only enrols a user who has come through an identity provider.
 func isWayIn(profile *b2c.Profile) bool {
-	return profile != nil && (profile.Kind == b2c.SignIn || profile.Kind == b2c.SignUp || profile.Kind == b2c.Federated)
+	if profile == nil {
+		return false
+	}
+	takesPassword := slices.ContainsFunc(profile.Outputs, func(c b2c.Claim) bool { return c.Input == "Password" })
+	return profile.Kind == b2c.SignIn || profile.Kind == b2c.Federated || (profile.Kind == b2c.SignUp && takesPassword)
 }

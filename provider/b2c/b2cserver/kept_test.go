@@ -102,12 +102,14 @@ func withSteps(profiles ...string) []edit {
 
 func TestAClaimIsTheSameAfterSingleSignOnOrElseWarnedOf(t *testing.T) {
 	const (
-		page     = `<Protocol Name="Proprietary" Handler="Web.TPEngine.Providers.SelfAssertedAttributeProvider"/>`
-		call     = `<Protocol Name="Proprietary" Handler="Web.TPEngine.Providers.RestfulProvider"/>`
-		eachTime = `<UseTechnicalProfileForSessionManagement ReferenceId="Keep-Nothing"/>`
-		readsApp = `<InputClaims><InputClaim ClaimTypeReferenceId="origin" DefaultValue="{OIDC:ClientId}"/></InputClaims>`
-		hint     = `<InputClaims><InputClaim ClaimTypeReferenceId="origin" DefaultValue="{OIDC:LoginHint}"/></InputClaims>`
-		newUsers = `<Preconditions><Precondition Type="ClaimsExist" ExecuteActionsIf="true"><Value>objectId</Value></Precondition></Preconditions>|`
+		page        = `<Protocol Name="Proprietary" Handler="Web.TPEngine.Providers.SelfAssertedAttributeProvider"/>`
+		call        = `<Protocol Name="Proprietary" Handler="Web.TPEngine.Providers.RestfulProvider"/>`
+		eachTime    = `<UseTechnicalProfileForSessionManagement ReferenceId="Keep-Nothing"/>`
+		readsApp    = `<InputClaims><InputClaim ClaimTypeReferenceId="origin" DefaultValue="{OIDC:ClientId}"/></InputClaims>`
+		hint        = `<InputClaims><InputClaim ClaimTypeReferenceId="origin" DefaultValue="{OIDC:LoginHint}"/></InputClaims>`
+		takesOrigin = `<InputClaims><InputClaim ClaimTypeReferenceId="origin"/></InputClaims>`
+		validated   = `<ValidationTechnicalProfiles><ValidationTechnicalProfile ReferenceId="S0"/></ValidationTechnicalProfiles>`
+		newUsers    = `<Preconditions><Precondition Type="ClaimsExist" ExecuteActionsIf="true"><Value>objectId</Value></Precondition></Preconditions>|`
 	)
 	const ifNickname = `<Preconditions><Precondition Type="ClaimsExist" ExecuteActionsIf="false"><Value>nickname</Value></Precondition></Preconditions>|`
 	gives := func(name, value string) string {
@@ -119,19 +121,21 @@ func TestAClaimIsTheSameAfterSingleSignOnOrElseWarnedOf(t *testing.T) {
 		first, later string
 		warned       bool
 	}{
-		"a page":                      {[]string{page + admin}, "admin", "admin", false},
-		"a page that reads a hint":    {[]string{page + hint + admin}, "admin", "admin", false},
-		"a page before a look-up":     {[]string{page + admin, call + eachTime + guest}, "guest", "guest", false},
-		"a call that runs each time":  {[]string{call + eachTime + readsApp + admin}, "admin", "admin", false},
-		"a call that is skipped":      {[]string{call + admin}, "admin", "", true},
-		"a page that reads the app":   {[]string{page + readsApp + admin}, "admin", "", true},
-		"a page after the app's call": {[]string{call + eachTime + readsApp + gives("insurerId", "1"), page + admin}, "admin", "", true},
-		"a page after a picker":       {[]string{page + eachTime + gives("insurerId", "1"), page + admin}, "admin", "", true},
-		"two pages":                   {[]string{page + admin, page + guest}, "guest", "", true},
-		"a page after a look-up":      {[]string{call + eachTime + guest, page + admin}, "admin", "guest", true},
-		"a page that a call corrects": {[]string{page + admin, ifNickname + call + eachTime + guest}, "guest", "", false},
-		"a page that a page corrects": {[]string{page + admin, ifNickname + page + eachTime + guest}, "guest", "", true},
-		"a page for new users":        {[]string{newUsers + page + admin}, "", "", true},
+		"a page":                              {[]string{page + admin}, "admin", "admin", false},
+		"a page that reads a hint":            {[]string{page + hint + admin}, "admin", "admin", false},
+		"a page before a look-up":             {[]string{page + admin, call + eachTime + guest}, "guest", "guest", false},
+		"a call that runs each time":          {[]string{call + eachTime + readsApp + admin}, "admin", "admin", false},
+		"a call that is skipped":              {[]string{call + admin}, "admin", "", true},
+		"a page that reads the app":           {[]string{page + readsApp + admin}, "admin", "", true},
+		"a page after the app's call":         {[]string{call + eachTime + readsApp + gives("insurerId", "1"), page + admin}, "admin", "", true},
+		"a page after a picker":               {[]string{page + eachTime + gives("insurerId", "1"), page + admin}, "admin", "", true},
+		"a page that takes a look-up's claim": {[]string{call + eachTime + gives("origin", "1"), page + takesOrigin + admin}, "admin", "", true},
+		"a page's validation call":            {[]string{newUsers + call + admin, page + admin + validated}, "admin", "", true},
+		"two pages":                           {[]string{page + admin, page + guest}, "guest", "", true},
+		"a page after a look-up":              {[]string{call + eachTime + guest, page + admin}, "admin", "guest", true},
+		"a page that a call corrects":         {[]string{page + admin, ifNickname + call + eachTime + guest}, "guest", "", false},
+		"a page that a page corrects":         {[]string{page + admin, ifNickname + page + eachTime + guest}, "guest", "", true},
+		"a page for new users":                {[]string{newUsers + page + admin}, "", "", true},
 	} {
 		t.Run(name, func(t *testing.T) {
 			edits := withSteps(c.steps...)

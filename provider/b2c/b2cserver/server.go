@@ -62,11 +62,11 @@ func newServer(sessions *session.Manager, c Config) (*Server, error) {
 	if c.Choose != nil {
 		joined.Choose = s.choose
 	}
-	inTokens := tokenClaimNames(c.Policies)
+	toKeep := claimsToKeep(c.Policies)
 	for _, policy := range c.Policies.Policies {
 		config := policy.Config
 		config.Steps = wrapProviders(config.Steps, func(p provider.Provider) provider.Provider {
-			return tokenKeeper{Provider: resetProvider{Provider: p, policy: policy}, policy: policy, names: inTokens}
+			return tokenKeeper{Provider: resetProvider{Provider: p, policy: policy}, byStep: toKeep}
 		})
 		flow, err := provider.NewFlow(sessions, config)
 		if err != nil {
