@@ -77,3 +77,8 @@ func TestThePolicyInAnAddress(t *testing.T) {
 		assert.Equal(t, want, policy.ID, address)
 	}
 }
+
+func TestAKeptClaimByWhichNoStepFindsTheUser(t *testing.T) {
+	f := clinic(t).edit(t, "Base.xml", `<PersistedClaim ClaimTypeReferenceId="objectId" />`, "")
+	assert.Contains(t, f.warnings(t), "after Login, the session skips the first page by the record of Login, but keeps no objectId")
+}

@@ -162,12 +162,12 @@ func (c *compiler) outputs(profile *node) []Claim {
 		}
 	}
 	c.passOnDefaults(profile, &list)
-	for _, use := range profile.all("OutputClaimsTransformations", "OutputClaimsTransformation") {
-		for _, n := range c.follow(transformation, use.attr("ReferenceId")).all("OutputClaims", "OutputClaim") {
-			output := c.outputClaim(n, profile)
-			if c.spend(use.place, 1) && list.get(output.Name) == nil {
-				list.put(output)
-			}
+	for _, n := range c.transformed(profile) {
+		output := c.outputClaim(n, profile)
+		if listed := list.get(output.Name); listed != nil {
+			listed.AlwaysDefault = false // The transformation comes after the default.
+		} else {
+			list.put(output)
 		}
 	}
 	return slices.Clone(list.claims) // without the spare capacity
@@ -199,21 +199,41 @@ func (c *compiler) claimSources(profile *node) []*node {
 // profiles, as far as those always run. B2C passes on only the claims that the
 // page lists.
 func (c *compiler) passOnDefaults(page *node, list *claimList) {
+	passedOn := map[*Claim]bool{}
 	for _, use := range page.all("ValidationTechnicalProfiles", "ValidationTechnicalProfile") {
 		validator := c.profile(use.attr("ReferenceId"))
-		if validator == nil || use.child("Preconditions") != nil || !c.spend(use.place, validator.size()) {
+		if validator == nil || !c.spend(use.place, validator.size()) {
 			continue
 		}
-		for _, n := range validator.all("OutputClaims", "OutputClaim") {
+		alwaysRuns := use.child("Preconditions") == nil
+		for _, n := range slices.Concat(validator.all("OutputClaims", "OutputClaim"), c.transformed(validator)) {
 			listed := list.get(c.claim(n.attr("ClaimTypeReferenceId")).Name)
-			if listed != nil && listed.Default.IsEmpty() && listed.Resolver == "" {
-				passed := c.outputClaim(n, validator)
+			if listed == nil {
+				continue
+			}
+			passed := c.outputClaim(n, validator)
+			hasNone := listed.Default.IsEmpty() && listed.Resolver == ""
+			if alwaysRuns && (hasNone || (passedOn[listed] && passed.AlwaysDefault)) {
 				listed.Default = passed.Default
 				listed.Resolver = passed.Resolver
 				listed.AlwaysDefault = passed.AlwaysDefault
+				passedOn[listed] = true
+			} else if passedOn[listed] {
+				listed.AlwaysDefault = false // What is found later replaces the default.
 			}
 		}
 	}
+}
+
+// transformed returns the output claims of a profile's output claims transformations.
+func (c *compiler) transformed(profile *node) (outputs []*node) {
+	for _, use := range profile.all("OutputClaimsTransformations", "OutputClaimsTransformation") {
+		more := c.follow(transformation, use.attr("ReferenceId")).all("OutputClaims", "OutputClaim")
+		if c.spend(use.place, len(more)) {
+			outputs = append(outputs, more...)
+		}
+	}
+	return outputs
 }
 
 // A claimList holds each claim once, in the order of first mention.

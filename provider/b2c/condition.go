@@ -163,6 +163,7 @@ func (c *compiler) enabled(profile *node) condition {
 		return nil
 	}
 	name := c.neededClaim(ref).Name
+	c.tested[fold(name)] = true
 	if !c.result.take(setting.place, nodeCost+textCost(name, item.text)) {
 		return nil
 	}

@@ -22,8 +22,10 @@ type compiler struct {
 	steps          int
 	// sessionMarkers names the session profile behind a rule such as "objectIdFromSession exists".
 	sessionMarkers map[string]string
-	definitions    map[*Profile]definition
-	summaries      map[*node]summary
+	// tested has the claims on which it depends whether a step is due, by their folded names.
+	tested      map[string]bool
+	definitions map[*Profile]definition
+	summaries   map[*node]summary
 }
 
 func newCompiler(f *file, memory *budget) *compiler {
@@ -32,6 +34,7 @@ func newCompiler(f *file, memory *budget) *compiler {
 		policy:   &Policy{ID: f.id, Tenant: f.tenant, File: f.name, byID: map[string]*Profile{}},
 
 		sessionMarkers: map[string]string{},
+		tested:         map[string]bool{},
 		definitions:    map[*Profile]definition{},
 		summaries:      map[*node]summary{},
 	}
@@ -177,6 +180,7 @@ func (c *compiler) stages(journey *node, caller stage) []stage {
 			stages[i].node = c.undoAmbiguousMerge(stages[i])
 		}
 		stages[i].own = c.preconditions(stages[i].node)
+		c.addTested(c.tested, stages[i].node)
 	}
 	return stages
 }

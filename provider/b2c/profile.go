@@ -62,8 +62,8 @@ type Session struct {
 	// Persisted are the session profile's PersistedClaims. Kept are the ones that
 	// this step really stores: those that it outputs, except for passwords.
 	Persisted, Kept []string
-	// ForToken are further outputs that stay true for as long as the step is skipped. Package
-	// b2cserver keeps those that a token lists.
+	// ForToken are further outputs that the policy's token needs, and that stay true for as long as
+	// the step is skipped. Package b2cserver keeps them.
 	ForToken []string
 	// Skips says that the step is skipped once the session has a proof from its
 	// provider.

@@ -112,20 +112,28 @@ func recordOf(step provider.Step) string {
 	return step.Provider.Name()
 }
 
-// keepsUser reports whether the session keeps the subject, or what an identifying step learnt.
+// keepsUser reports whether the session keeps the subject, or what an identifying step learnt
+// for a later one to find the user by.
 func (w *way) keepsUser() bool {
 	subject := w.policy.Config.SubjectClaim
-	for _, step := range w.ran {
+	for i, step := range w.ran {
 		profile := w.policy.Profile(step.ID)
 		mayIdentify := step.Role == provider.Identifies || (step.Role == noRole && !step.Unattended)
+		leadsToUser := mayIdentify && slices.ContainsFunc(w.ran[i+1:], w.findsUserEachTime)
 		for _, output := range profile.Outputs {
-			namesUser := output.Name == subject || (mayIdentify && output.Default.IsEmpty())
+			namesUser := output.Name == subject || (leadsToUser && output.Default.IsEmpty())
 			if namesUser && slices.Contains(profile.Session.Kept, output.Name) {
 				return true
 			}
 		}
 	}
 	return false
+}
+
+func (w *way) findsUserEachTime(step provider.Step) bool {
+	profile := w.policy.Profile(step.ID)
+	subject := w.policy.Config.SubjectClaim
+	return profile.outputs(subject) && !profile.takes(subject) && !profile.Session.Skips
 }
 
 // asksAgain reports whether a later page names the user at every sign-in, without a condition.

@@ -12,8 +12,8 @@ import (
 )
 
 // A step that is skipped gives only the claims that its session profile persists, and a token
-// would lose the others. So the session keeps a copy of each output in b2c.Session.ForToken that some
-// token lists. The copy has another name, which no precondition sees.
+// would lose the others. So the session keeps a copy of each output in b2c.Session.ForToken.
+// The copy has another name, which no precondition sees.
 const copyPrefix = "token:"
 
 func copyName(step, name string) string { return copyPrefix + step + ":" + name }
@@ -26,12 +26,7 @@ func claimsToKeep(set *b2c.Set) map[string][]string {
 	byStep := map[string][]string{}
 	for _, policy := range set.Policies {
 		for _, profile := range policy.Profiles {
-			for _, listed := range policy.TokenClaims {
-				isKept := slices.Contains(profile.Session.ForToken, listed.Name)
-				if isKept && !slices.Contains(byStep[profile.ID], listed.Name) {
-					byStep[profile.ID] = append(byStep[profile.ID], listed.Name)
-				}
-			}
+			byStep[profile.ID] = append(byStep[profile.ID], profile.Session.ForToken...)
 		}
 	}
 	return byStep

@@ -102,14 +102,15 @@ func withSteps(profiles ...string) []edit {
 
 func TestAClaimIsTheSameAfterSingleSignOnOrElseWarnedOf(t *testing.T) {
 	const (
-		page        = `<Protocol Name="Proprietary" Handler="Web.TPEngine.Providers.SelfAssertedAttributeProvider"/>`
-		call        = `<Protocol Name="Proprietary" Handler="Web.TPEngine.Providers.RestfulProvider"/>`
-		eachTime    = `<UseTechnicalProfileForSessionManagement ReferenceId="Keep-Nothing"/>`
-		readsApp    = `<InputClaims><InputClaim ClaimTypeReferenceId="origin" DefaultValue="{OIDC:ClientId}"/></InputClaims>`
-		hint        = `<InputClaims><InputClaim ClaimTypeReferenceId="origin" DefaultValue="{OIDC:LoginHint}"/></InputClaims>`
-		takesOrigin = `<InputClaims><InputClaim ClaimTypeReferenceId="origin"/></InputClaims>`
-		validated   = `<ValidationTechnicalProfiles><ValidationTechnicalProfile ReferenceId="S0"/></ValidationTechnicalProfiles>`
-		newUsers    = `<Preconditions><Precondition Type="ClaimsExist" ExecuteActionsIf="true"><Value>objectId</Value></Precondition></Preconditions>|`
+		page          = `<Protocol Name="Proprietary" Handler="Web.TPEngine.Providers.SelfAssertedAttributeProvider"/>`
+		call          = `<Protocol Name="Proprietary" Handler="Web.TPEngine.Providers.RestfulProvider"/>`
+		eachTime      = `<UseTechnicalProfileForSessionManagement ReferenceId="Keep-Nothing"/>`
+		readsApp      = `<InputClaims><InputClaim ClaimTypeReferenceId="origin" DefaultValue="{OIDC:ClientId}"/></InputClaims>`
+		hint          = `<InputClaims><InputClaim ClaimTypeReferenceId="origin" DefaultValue="{OIDC:LoginHint}"/></InputClaims>`
+		takesOrigin   = `<InputClaims><InputClaim ClaimTypeReferenceId="origin"/></InputClaims>`
+		takesNickname = `<InputClaims><InputClaim ClaimTypeReferenceId="origin" DefaultValue="{Claim:nickname}"/></InputClaims>`
+		validated     = `<ValidationTechnicalProfiles><ValidationTechnicalProfile ReferenceId="S0"/></ValidationTechnicalProfiles>`
+		newUsers      = `<Preconditions><Precondition Type="ClaimsExist" ExecuteActionsIf="true"><Value>objectId</Value></Precondition></Preconditions>|`
 	)
 	const ifNickname = `<Preconditions><Precondition Type="ClaimsExist" ExecuteActionsIf="false"><Value>nickname</Value></Precondition></Preconditions>|`
 	gives := func(name, value string) string {
@@ -131,6 +132,8 @@ func TestAClaimIsTheSameAfterSingleSignOnOrElseWarnedOf(t *testing.T) {
 		"a page after a picker":               {[]string{page + eachTime + gives("insurerId", "1"), page + admin}, "admin", "", true},
 		"a page that takes a look-up's claim": {[]string{call + eachTime + gives("origin", "1"), page + takesOrigin + admin}, "admin", "", true},
 		"a page's validation call":            {[]string{newUsers + call + admin, page + admin + validated}, "admin", "", true},
+		"a page that a later call checks":     {[]string{page + admin, call + eachTime + takesNickname}, "admin", "", true},
+		"a page that a precondition tests":    {[]string{page + admin, ifNickname + call + eachTime}, "admin", "", true},
 		"two pages":                           {[]string{page + admin, page + guest}, "guest", "", true},
 		"a page after a look-up":              {[]string{call + eachTime + guest, page + admin}, "admin", "guest", true},
 		"a page that a call corrects":         {[]string{page + admin, ifNickname + call + eachTime + guest}, "guest", "", false},
@@ -153,5 +156,47 @@ func TestAClaimIsTheSameAfterSingleSignOnOrElseWarnedOf(t *testing.T) {
 			assert.Equal(t, c.first, nickname(h.authorize("client_id=shop")))
 			assert.Equal(t, c.later, nickname(h.authorize("client_id=wiki")))
 		})
+	}
+}
+
+func TestTheProviderOfANewUserIsKeptThoughTheFirstPageIsNotDue(t *testing.T) {
+	const (
+		first     = `<OrchestrationStep Order="1" Type="CombinedSignInAndSignUp">`
+		ifNobody  = `<Preconditions><Precondition Type="ClaimsExist" ExecuteActionsIf="true"><Value>objectId</Value></Precondition></Preconditions>`
+		insurerID = `<OutputClaim ClaimTypeReferenceId="insurerId" PartnerClaimType="sub" />`
+	)
+	h := newHost(t)
+	config := h.config(clinic(t, edit{"Base.xml", first, first + ifNobody},
+		edit{"Base.xml", "<ClaimsSchema>", `<ClaimsSchema><ClaimType Id="identityProvider"><DataType>string</DataType></ClaimType>`},
+		edit{"Extensions.xml", insurerID, insurerID + `<OutputClaim ClaimTypeReferenceId="identityProvider" DefaultValue="insurer"/>`},
+		inToken(`<OutputClaim ClaimTypeReferenceId="identityProvider" DefaultValue="local"/>`)))
+	config.Profiles["findlinked"] = b2cserver.Step{Check: reportNothing}
+	var err error
+	h.server, err = b2cserver.New(h.Manager, config)
+	require.NoError(t, err)
+	h.signIn(h.throughTheInsurer(), "objectId=ann")
+	assert.Equal(t, "insurer", h.done(h.authorize("client_id=wiki")).Token["identityProvider"].String())
+}
+
+func TestAClaimIsKeptForAnotherPolicyOnlyIfThatDefinesItsStepAlike(t *testing.T) {
+	const (
+		ward    = `<OutputClaim ClaimTypeReferenceId="ward"/>`
+		ofLogin = `<OutputClaim ClaimTypeReferenceId="secret" Required="true" />`
+	)
+	for key, want := range map[string]string{"setting.showCancelButton": "east", "realm": ""} {
+		override := `<ClaimsProviders><ClaimsProvider><TechnicalProfiles><TechnicalProfile Id="Login"><Metadata>
+			<Item Key="` + key + `">false</Item></Metadata></TechnicalProfile></TechnicalProfiles></ClaimsProvider></ClaimsProviders>`
+		edits := []edit{
+			{"Base.xml", "<ClaimsSchema>", `<ClaimsSchema><ClaimType Id="ward"><DataType>string</DataType><UserInputType>TextBox</UserInputType></ClaimType>`},
+			inToken(ward), {"Base.xml", ofLogin, ofLogin + ward}, {"Edit.xml", "<RelyingParty>", override + "<RelyingParty>"},
+		}
+		policy, err := clinic(t, edits...).Policy("B2C_1A_SignIn")
+		require.NoError(t, err)
+		assert.Equal(t, want == "", strings.Contains(fmt.Sprint(policy.Warnings), "another policy defines differently"), key)
+
+		h := newHost(t, edits...)
+		details := h.submit(h.get("/clinic.example/b2c_1a_edit/oauth2/v2.0/authorize?client_id=shop"), "objectId=ann&ward=east")
+		h.done(h.submit(details, ""))
+		assert.Equal(t, want, h.done(h.submit(h.authorize("client_id=wiki"), "")).Token["ward"].String(), key)
 	}
 }

@@ -178,3 +178,32 @@ func TestNoStepCarriesThePreviousUsersClaimOver(t *testing.T) {
 	h.signIn(first, "objectId=ann&origin=admin")
 	assert.Equal(t, "member", h.signIn(second, "objectId=bob").Token["origin"].String())
 }
+
+func TestWhatAProfileWorksOutLaterReplacesItsDefault(t *testing.T) {
+	const (
+		fixed    = `<OutputClaim ClaimTypeReferenceId="insurerId" DefaultValue="raw" AlwaysUseDefaultValue="true"/>`
+		found    = `<OutputClaim ClaimTypeReferenceId="insurerId"/>`
+		ofCode   = `<OutputClaims><OutputClaim ClaimTypeReferenceId="mobile" /></OutputClaims>`
+		protocol = `<Protocol Name="Proprietary" Handler="Web.TPEngine.Providers.RestfulProvider"/>`
+	)
+	for name, edits := range map[string][]edit{
+		"a transformation": {
+			{"Base.xml", ofCode, `<OutputClaims>` + fixed + `</OutputClaims>
+				<OutputClaimsTransformations><OutputClaimsTransformation ReferenceId="Map"/></OutputClaimsTransformations>`},
+			{"Extensions.xml", "<ClaimsProviders>", `<BuildingBlocks><ClaimsTransformations><ClaimsTransformation Id="Map">
+				<OutputClaims>` + found + `</OutputClaims></ClaimsTransformation></ClaimsTransformations></BuildingBlocks><ClaimsProviders>`},
+		},
+		"a second validation profile": {
+			{"Base.xml", ofCode, `<OutputClaims>` + found + `</OutputClaims><ValidationTechnicalProfiles>
+				<ValidationTechnicalProfile ReferenceId="One"/><ValidationTechnicalProfile ReferenceId="Two"/></ValidationTechnicalProfiles>`},
+			{"Base.xml", "<!-- Pages -->", `<TechnicalProfile Id="One">` + protocol + `<OutputClaims>` + fixed + `</OutputClaims></TechnicalProfile>
+				<TechnicalProfile Id="Two">` + protocol + `<OutputClaims>` + found + `</OutputClaims></TechnicalProfile>`},
+		},
+	} {
+		h := newHost(t, append(edits, inToken(found))...)
+		for form, want := range map[string]string{"insurerId=mapped": "mapped", "": "raw"} {
+			code := h.submit(h.authorize("client_id=shop&prompt=login"), "objectId=ann")
+			assert.Equal(t, want, h.done(h.submit(code, form)).Token["insurerId"].String(), name)
+		}
+	}
+}
