@@ -192,9 +192,11 @@ func (tx *Transaction) findSession() (refusal event.Event, err error) {
 		return refusal, err
 	case !tx.admits(s.Subject()):
 		return event.Event{Reason: event.OtherUser, Session: s.ID()}, nil
+	case s.ID() == tx.reusedID:
+		// The request's demands are judged once. The time that the user spends on a step-up does not
+		// count, and nor does a new password, which ends the session's sids.
 	case req.SID != "" && !req.isFor(s):
 		return event.Event{Reason: event.OtherUser, Session: s.ID()}, nil
-	// Judged once: the time that the user spends on a step-up does not count.
 	case req.MaxAge != nil && tx.reusedID == "" && f.now().Sub(s.AuthTime()) > *req.MaxAge:
 		return event.Event{Reason: event.Forced, Session: s.ID()}, nil
 	}

@@ -22,9 +22,7 @@ func (tx *Transaction) signIn() lifecycle.SignIn {
 		Subject: tx.user(), AuthTime: authTime(ran), Arrived: tx.arrived,
 		Browser: tx.flow.cookies.tracker(tx.r).browser, HostClaims: claim.Set{}, NewTrusts: newTrusts(ran),
 	}
-	credential := tx.base == nil // A real sign-in has checked one, whichever step that was.
 	for _, s := range ran {
-		credential = credential || s.checkedCredential()
 		// A copy of the cookie must not outlive a check of credentials, even one that leaves no proof.
 		in.NewSecret = in.NewSecret || (s.checkedCredential() && !s.Unattended)
 		// A step-up keeps the user's choice, unless it is a sign-in form itself.
@@ -50,7 +48,8 @@ func (tx *Transaction) signIn() lifecycle.SignIn {
 	}
 	if tx.resets() {
 		in.NewSecret = true
-		in.Reset = credential || tx.resetOf != ""
+		// A real sign-in has checked a credential, whichever step that was.
+		in.Reset = tx.base == nil || tx.hasCheckedCredential() || tx.resetOf != ""
 	}
 	return in
 }

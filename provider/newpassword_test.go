@@ -165,3 +165,41 @@ func TestADoubleClickOnANewPasswordAsksForNoConsent(t *testing.T) {
 	first := waiting.clicked("new", provider.Outcome{}).done()
 	assert.Equal(t, first.SID, waiting.do("new", provider.Outcome{}).done().SID)
 }
+
+func TestAResetForASIDOutlivesThatSID(t *testing.T) {
+	w, b := webtest.NewWorld(t, false), webtest.NewBrowser(t)
+	first := shop(t, b, flow(t, w, password())).password("ann").done()
+	waiting := open(t, b, flow(t, w, mailedCode(), newPasswordPage(), mfa()), provider.Request{App: "shop", SID: first.SID})
+	assert.True(t, waiting.do("code", as("ann")).do("new", provider.Outcome{}).mfa().done().Reset)
+}
+
+func TestAnotherTabHidesNoCredentialOfAReset(t *testing.T) {
+	ifNobody := mailedCode()
+	ifNobody.When = func(c claim.Set) bool { return c["sub"].IsEmpty() }
+	for name, begin := range map[string]func(*world, *browser) *tab{
+		"a conditional step": func(w *world, b *browser) *tab {
+			return shop(t, b, flow(t, w, ifNobody, newPasswordPage())).do("code", as("ann"))
+		},
+		"steps without a role": func(w *world, b *browser) *tab {
+			f := resetFlow(t, w, session.Tenant, lookUp(), always("code"), always("new"))
+			var token string
+			b.Do(func(rw http.ResponseWriter, r *http.Request) {
+				tx, err := f.Begin(rw, r, provider.Request{App: "shop"})
+				require.NoError(t, err)
+				require.NoError(t, tx.Done(rw, "lookup", as("ann")))
+				token = tx.Token()
+			})
+			waiting := shop(t, webtest.NewBrowser(t), f).in(b)
+			waiting.token = token
+			return waiting.do("code", provider.Outcome{})
+		},
+	} {
+		w, b, thief := webtest.NewWorld(t, false), webtest.NewBrowser(t), webtest.NewBrowser(t)
+		signIn := flow(t, w, password())
+		shop(t, thief, signIn).password("ann").done()
+		waiting := begin(w, b)
+		shop(t, b, signIn).password("ann").done()
+		assert.True(t, waiting.do("new", provider.Outcome{}).done().Reset, name)
+		assert.Equal(t, "password", shop(t, thief, signIn).page, name)
+	}
+}

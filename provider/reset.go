@@ -26,16 +26,20 @@ func (tx *Transaction) ownerOfNewPassword(done performed) string {
 	if !step.ResetsPassword && !tx.endsUndeclaredReset(done) {
 		return ""
 	}
-	steps := append(tx.plan.ran(), step)
 	owner := step.named
 	if owner == "" && (!step.identifies() || tx.plan.hasNamedUser()) {
 		owner = tx.Subject()
 	}
 	restsOnCookie := tx.base != nil && owner == tx.base.Subject()
-	if restsOnCookie && !slices.ContainsFunc(steps, passedStep.checkedCredential) {
+	if restsOnCookie && !step.checkedCredential() && !tx.hasCheckedCredential() {
 		return ""
 	}
 	return owner
+}
+
+// hasCheckedCredential also counts a step that another tab has made unnecessary since.
+func (tx *Transaction) hasCheckedCredential() bool {
+	return slices.ContainsFunc(tx.done, func(d performed) bool { return tx.flow.passed(&d).checkedCredential() })
 }
 
 // endsUndeclaredReset reports whether done is the last step of a reset flow in which none says
