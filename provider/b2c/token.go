@@ -21,42 +21,63 @@ type givers struct {
 // keepForTokens fills in each profile's Session.ForToken.
 func (c *compiler) keepForTokens() {
 	stages := c.profilesByStage()
-	all := c.findGivers(stages)
-	listed := c.policy.claimsFromJourney()
-	lastReader := c.lastReaders(stages)
+	k := &keeping{
+		compiler: c, givers: c.findGivers(stages), lastReader: c.lastReaders(stages),
+		listed: c.policy.claimsFromJourney(), earlier: earlierSteps{givenAnew: map[string]bool{}},
+	}
 	seen := map[*Profile]bool{}
-	earlier := earlierSteps{givenAnew: map[string]bool{}}
 	for i, options := range stages {
 		for _, p := range options {
-			if seen[p] {
-				continue
+			if !seen[p] {
+				k.decide(p, i+1)
 			}
 			seen[p] = true
-			d := c.definitions[p]
-			p.digest = earlier.with(d.digest)
-			mayVary := earlier.mayChange(d)
-			for _, output := range c.lostOutputs(p) {
-				name := fold(output.Name)
-				if !listed[name] {
-					continue
-				}
-				others := all[output.Name]
-				// No step sees a kept claim, so one that checks it would be passed by.
-				isChecked := (c.tested[name] || lastReader[name] > i+1) && !b2cclaims.TellsHowUserSignedIn(name)
-				isKept := !isChecked && others.isLast(i+1) && d.staysTrue(p, output, mayVary)
-				if isKept {
-					c.result.take(p.at, stringCost)
-					p.Session.ForToken = append(p.Session.ForToken, output.Name)
-				}
-				if !c.staysTheSame(p, i+1, others, isKept) {
-					c.warn(p.at, "%s", lostClaim(p, output.Name, ""))
-				}
-			}
 		}
 		for _, p := range options {
-			c.addEarlier(&earlier, p)
+			c.addEarlier(&k.earlier, p)
 		}
 	}
+}
+
+// A keeping is the work of keepForTokens on one journey.
+type keeping struct {
+	*compiler
+	givers     map[string]givers
+	lastReader map[string]int
+	listed     map[string]bool
+	earlier    earlierSteps
+}
+
+// decide keeps each output of a step that the token needs, or warns of it.
+func (k *keeping) decide(p *Profile, stage int) {
+	d := k.definitions[p]
+	p.digest = k.earlier.with(d.digest)
+	mayVary := k.earlier.mayChange(d)
+	lost := k.lostOutputs(p)
+	// No step sees a kept claim, so one that checks it, or what was derived from it, would be passed by.
+	derivedIsChecked := slices.ContainsFunc(lost, func(output Claim) bool {
+		return d.computed[fold(output.Name)] && k.isCheckedAfter(stage, output.Name)
+	})
+	for _, output := range lost {
+		if !k.listed[fold(output.Name)] {
+			continue
+		}
+		others := k.givers[output.Name]
+		isChecked := k.isCheckedAfter(stage, output.Name) || (derivedIsChecked && d.inputs[fold(output.Name)])
+		isKept := others.isLast(stage) && d.staysTrue(p, output, mayVary || isChecked)
+		if isKept {
+			k.result.take(p.at, stringCost)
+			p.Session.ForToken = append(p.Session.ForToken, output.Name)
+		}
+		if !k.staysTheSame(p, stage, others, isKept) {
+			k.warn(p.at, "%s", lostClaim(p, output.Name, ""))
+		}
+	}
+}
+
+func (k *keeping) isCheckedAfter(stage int, name string) bool {
+	isRead := k.tested[fold(name)] || k.lastReader[fold(name)] > stage
+	return isRead && !b2cclaims.TellsHowUserSignedIn(name)
 }
 
 // claimsFromJourney tells by their folded names the claims that the token takes from the steps.
@@ -161,13 +182,13 @@ func (g givers) isLast(stage int) bool {
 
 // staysTrue reports whether an output is a fact of the step: how the user signed in, what they entered,
 // or what their identity provider said. What the policy looks up or works out may depend on anything.
-func (d definition) staysTrue(p *Profile, output Claim, mayVary bool) bool {
+func (d definition) staysTrue(p *Profile, output Claim, isInDoubt bool) bool {
 	switch {
 	case p.Kind == Call, output.Resolver != "":
 		return false
 	case b2cclaims.TellsHowUserSignedIn(output.Name):
 		return true
-	case mayVary, d.computed[fold(output.Name)]:
+	case isInDoubt, d.computed[fold(output.Name)]:
 		return false
 	case p.Kind == Federated:
 		// A name in braces stands for one of the provider's tokens, which expire.

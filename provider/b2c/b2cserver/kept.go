@@ -27,6 +27,12 @@ func claimsToKeep(set *b2c.Set) map[string][]string {
 	for _, policy := range set.Policies {
 		for _, profile := range policy.Profiles {
 			byStep[profile.ID] = append(byStep[profile.ID], profile.Session.ForToken...)
+			for _, output := range profile.Outputs {
+				// The step may stand in for one of a policy that lists these.
+				if b2cclaims.TellsHowUserSignedIn(output.Name) && profile.Kind != b2c.Call {
+					byStep[profile.ID] = append(byStep[profile.ID], output.Name)
+				}
+			}
 		}
 	}
 	return byStep
@@ -80,7 +86,7 @@ func skippedSteps(a Answer) (skipped []provider.StepResult) {
 		if step.Status == provider.NotNeeded {
 			continue
 		}
-		metSignIn = metSignIn || isWayIn(a.Policy.Profile(step.ID))
+		metSignIn = metSignIn || identifies(a.Policy.Config.Steps, step.ID) || namesUser(a.Policy, step.ID)
 		if step.Status == provider.Reused {
 			skipped = append(skipped, step)
 		}
@@ -89,18 +95,22 @@ func skippedSteps(a Answer) (skipped []provider.StepResult) {
 		return skipped
 	}
 	for _, proof := range slices.Backward(a.Session.Proofs()) {
-		if isWayIn(a.Policy.Profile(proof.Step)) {
+		if identifies(a.Policy.Config.Steps, proof.Step) {
 			return append(skipped, provider.StepResult{ID: proof.Step, ProvedBy: proof.Step})
 		}
 	}
 	return skipped
 }
 
-// isWayIn is false for a page that only enrols a user who has come through an identity provider.
-func isWayIn(profile *b2c.Profile) bool {
-	if profile == nil {
-		return false
-	}
-	takesPassword := slices.ContainsFunc(profile.Outputs, func(c b2c.Claim) bool { return c.Input == "Password" })
-	return profile.Kind == b2c.SignIn || profile.Kind == b2c.Federated || (profile.Kind == b2c.SignUp && takesPassword)
+func identifies(steps []provider.Step, id string) bool {
+	return slices.ContainsFunc(steps, func(step provider.Step) bool {
+		isIt := step.ID == id && step.Role == provider.Identifies
+		return isIt || identifies(step.OneOf, id) || identifies(step.Sequence, id)
+	})
+}
+
+// namesUser reports whether a step is a page that says who the user is, in whatever way.
+func namesUser(policy *b2c.Policy, id string) bool {
+	profile := policy.Profile(id)
+	return profile.Kind != b2c.Call && hasOutput(profile, policy.Config.SubjectClaim)
 }

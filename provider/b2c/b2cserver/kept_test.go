@@ -134,11 +134,16 @@ func TestAClaimIsTheSameAfterSingleSignOnOrElseWarnedOf(t *testing.T) {
 		"a page's validation call":            {[]string{newUsers + call + admin, page + admin + validated}, "admin", "", true},
 		"a page that a later call checks":     {[]string{page + admin, call + eachTime + takesNickname}, "admin", "", true},
 		"a page that a precondition tests":    {[]string{page + admin, ifNickname + call + eachTime}, "admin", "", true},
-		"two pages":                           {[]string{page + admin, page + guest}, "guest", "", true},
-		"a page after a look-up":              {[]string{call + eachTime + guest, page + admin}, "admin", "guest", true},
-		"a page that a call corrects":         {[]string{page + admin, ifNickname + call + eachTime + guest}, "guest", "", false},
-		"a page that a page corrects":         {[]string{page + admin, ifNickname + page + eachTime + guest}, "guest", "", true},
-		"a page for new users":                {[]string{newUsers + page + admin}, "", "", true},
+		"a page from which a tested claim follows": {[]string{
+			newUsers + call + takesNickname + gives("insurerId", "1"),
+			page + strings.Replace(admin, "</OutputClaims>", `<OutputClaim ClaimTypeReferenceId="insurerId"/></OutputClaims>`, 1) + validated,
+			strings.Replace(ifNickname, "nickname", "insurerId", 1) + call + eachTime,
+		}, "admin", "", true},
+		"two pages":                   {[]string{page + admin, page + guest}, "guest", "", true},
+		"a page after a look-up":      {[]string{call + eachTime + guest, page + admin}, "admin", "guest", true},
+		"a page that a call corrects": {[]string{page + admin, ifNickname + call + eachTime + guest}, "guest", "", false},
+		"a page that a page corrects": {[]string{page + admin, ifNickname + page + eachTime + guest}, "guest", "", true},
+		"a page for new users":        {[]string{newUsers + page + admin}, "", "", true},
 	} {
 		t.Run(name, func(t *testing.T) {
 			edits := withSteps(c.steps...)
