@@ -41,6 +41,12 @@ func (tx *Transaction) expireSteps() (found bool) {
 	return found
 }
 
+// expireBeforeUse is expireSteps if the host is about to act on the steps so far, by completing or by
+// storing a new password. Any other answer is taken first, so that the user does not lose it.
+func (tx *Transaction) expireBeforeUse() (found bool) {
+	return (tx.plan.next == nil || tx.plan.next.offersNewPassword()) && tx.expireSteps()
+}
+
 // NeedsFresh reports whether the step called id must make its upstream ask the user for
 // credentials, with prompt=login or ForceAuthn. That is so if the app demands a fresh
 // sign-in or names a session that is not reused, and if the step has just reported too

@@ -153,7 +153,7 @@ func (tx *Transaction) takeUp(w http.ResponseWriter) error {
 	if err := tx.refuseVoidReset(); err != nil {
 		return err
 	}
-	expired := tx.plan.next == nil && tx.expireSteps()
+	expired := tx.expireBeforeUse()
 	// The cookie must know of the page that the host shows now, and of whom it is for.
 	newPage := tx.plan.needsUser() && !slices.Contains(tx.shown, tx.plan.next.stage.place)
 	if tx.adopted || newPage || expired || tx.plan.stuck() || tx.plan.foundNobody() || tx.lacksItsSession() {

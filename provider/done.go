@@ -72,6 +72,7 @@ func (tx *Transaction) Back(w http.ResponseWriter, id string) error {
 		}
 		tx.dropFrom(at.stage)
 		tx.replan()
+		tx.expireBeforeUse()
 		return tx.refuseVoidReset()
 	})
 }
@@ -106,6 +107,23 @@ func (tx *Transaction) answersPageBeforeAdoption(id string) bool {
 	return tx.adopted && tx.planWith(nil, tx.done).next.option(id) != nil
 }
 
+// turnBeforeAdoption returns the stage of such a page. Its answer outranks the other tab's session,
+// unless it checked no credential and may only repeat what the host has just seen of that session.
+func (tx *Transaction) turnBeforeAdoption(id string, outcome Outcome) *stageState {
+	before := tx.planWith(nil, tx.done).next
+	step := tx.flow.passed(&performed{place: before.option(id).place, outcome: outcome})
+	if !step.checkedCredential() {
+		if at := tx.turnOf(id); at != nil {
+			return at
+		}
+		if step.named == tx.user() {
+			return before
+		}
+	}
+	tx.reuse(nil)
+	return tx.plan.next
+}
+
 // turnOf returns the stage at which id may be reported, or nil. Besides the next one, that is
 // one which the user was shown and another tab has met since.
 func (tx *Transaction) turnOf(id string) *stageState {
@@ -123,10 +141,10 @@ func (tx *Transaction) turnOf(id string) *stageState {
 
 // receive counts the report of a step.
 func (tx *Transaction) receive(id string, outcome Outcome) error {
-	if tx.answersPageBeforeAdoption(id) {
-		tx.reuse(nil)
-	}
 	at := tx.turnOf(id)
+	if tx.answersPageBeforeAdoption(id) {
+		at = tx.turnBeforeAdoption(id, outcome)
+	}
 	if at == nil {
 		return tx.outOfTurn(id, outcome)
 	}

@@ -203,3 +203,24 @@ func TestAnotherTabHidesNoCredentialOfAReset(t *testing.T) {
 		assert.Equal(t, "password", shop(t, thief, signIn).page, name)
 	}
 }
+
+func TestAnOutdatedCodeSetsNoPassword(t *testing.T) {
+	w := webtest.NewWorld(t, false)
+	code := mailedCode()
+	code.MaxAge = 5 * time.Minute
+	f := flow(t, w, code, newPasswordPage(), mfa())
+	before := shop(t, webtest.NewBrowser(t), f).do("code", as("ann"))
+	after := shop(t, webtest.NewBrowser(t), f).do("code", as("bob")).do("new", provider.Outcome{})
+	w.Advance(6 * time.Minute)
+	for _, waiting := range []*tab{before, after} {
+		waiting.b.Do(func(rw http.ResponseWriter, r *http.Request) {
+			tx, err := f.ResumeToken(rw, r, waiting.token)
+			require.NoError(t, err)
+			if waiting == after {
+				require.NoError(t, tx.Back(rw, "new"))
+			}
+			assert.False(t, tx.Expects("new"))
+			assert.True(t, tx.Expects("code"))
+		})
+	}
+}

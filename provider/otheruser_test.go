@@ -308,3 +308,27 @@ func TestANewPasswordInAnotherUsersBrowserEndsSessionsWhateverItsRole(t *testing
 		assert.Equal(t, "password", shop(t, thief, signIn).page, "role %d", role)
 	}
 }
+
+func TestAPageThatRepeatsAnotherTabsUserIsNoSignIn(t *testing.T) {
+	ifNobody := func(c claim.Set) bool { return c["sub"].IsEmpty() }
+	login := withRole(provider.Identifies, password())
+	login.When = ifNobody
+	for _, when := range []func(claim.Set) bool{nil, ifNobody} {
+		inBothModes(t, func(t *testing.T, w *world, b *browser) {
+			page := withRole(provider.NoCredential, always("page"))
+			page.When = when
+			waiting := shop(t, b, flow(t, w, page, login))
+			first := shop(t, b, flow(t, w, password())).password("ann").done()
+			w.Advance(15 * time.Minute)
+			assert.Equal(t, first.AuthTime, waiting.do("page", as("ann")).done().AuthTime)
+		})
+	}
+}
+
+func TestAWaitingTabGoesOnAfterAStepThatConcernsNobody(t *testing.T) {
+	w, b := webtest.NewWorld(t, false), webtest.NewBrowser(t)
+	f := flow(t, w, withRole(provider.NoCredential, always("captcha")), password())
+	waiting := shop(t, b, f).do("captcha", provider.Outcome{})
+	shop(t, b, flow(t, w, password())).password("ann").done()
+	assert.Equal(t, "ann", waiting.reload().done().Subject)
+}

@@ -159,15 +159,20 @@ func (tx *Transaction) adopt() {
 // stepsAreOf reports whether the steps so far are known to be those of the session's user. One
 // that identifies somebody without naming them is not, until a look-up has named them.
 func (tx *Transaction) stepsAreOf(s *session.Session) bool {
-	known := len(tx.done) == 0
+	known := true
+	named := false
 	for i := range tx.done {
 		step := tx.flow.passed(&tx.done[i])
 		if !step.fitsTieOf(s) {
 			return false
 		}
 		sameUser := step.isOf(s.Subject(), s.Upstreams())
-		if step.named != "" || !sameUser {
+		switch {
+		case step.named != "" || !sameUser:
 			known = sameUser
+			named = true
+		case !named && (step.Role != NoCredential || step.mayLeadToUser()):
+			known = false
 		}
 	}
 	return known

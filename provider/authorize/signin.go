@@ -100,7 +100,11 @@ func (s *signIn) perform(step provider.Step) (err error) {
 			return err
 		}
 	}
-	return s.show(own.Show, page)
+	err = s.show(own.Show, page)
+	if problem, ok := errors.AsType[TryAgain](err); ok && own.isUpstream() {
+		return s.askAgain(step.ID, problem)
+	}
+	return err
 }
 
 // check takes the request as the user's answer to a step.

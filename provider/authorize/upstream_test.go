@@ -112,6 +112,19 @@ func TestAFailedUpstreamLeadsBackToTheChoice(t *testing.T) {
 	assert.Equal(t, "ann", b.submit(b.get(failed.link()), "user=ann").outcome())
 }
 
+func TestAnUpstreamThatCannotBeReachedLeadsBackToTheChoice(t *testing.T) {
+	h := newHost(t, false)
+	h.with("checked", provider.Step{OneOf: []provider.Step{{ID: "password"}, {ID: "social"}}})
+	h.changeStep("social", func(step *authorize.Step) {
+		step.Show = func(http.ResponseWriter, *http.Request, authorize.Page) error {
+			return authorize.TryAgain("It is down.")
+		}
+	})
+	b := h.newBrowser()
+	failed := b.get(b.authorize("acr_values=checked").find(`id="social" href="([^"]*)"`))
+	assert.Equal(t, "ann", b.submit(b.get(failed.link()), "user=ann").outcome())
+}
+
 func TestACrossSiteReturnIsRepeatedOnce(t *testing.T) {
 	h := newHost(t, false)
 	b := h.newBrowser()
