@@ -1,6 +1,8 @@
 package b2cserver
 
 import (
+	"slices"
+
 	"github.com/lanyard/lanyard/kmsi"
 	"github.com/lanyard/lanyard/provider"
 	"github.com/lanyard/lanyard/provider/b2c"
@@ -22,7 +24,9 @@ func (p resetProvider) Recall(step provider.Step, proof session.Proof) (bool, cl
 	return p.Provider.Recall(step, proof)
 }
 
+// isPurposeOfPolicy is false for a change that a sign-in demands once, by a claim that the session may persist.
 func (p resetProvider) isPurposeOfPolicy(id string) bool {
 	isAlwaysDue := len(p.policy.Profile(id).Uses[0].SkipIf) == 0
-	return isAlwaysDue || p.policy.Config.Policy.Purpose == kmsi.PasswordReset
+	offersReset := slices.ContainsFunc(p.policy.Profiles, func(q *b2c.Profile) bool { return q.ForgotPassword != "" })
+	return isAlwaysDue || offersReset || p.policy.Config.Policy.Purpose == kmsi.PasswordReset
 }

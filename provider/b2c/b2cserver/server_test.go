@@ -139,6 +139,13 @@ func TestASecondResetAsksForThePasswordAgain(t *testing.T) {
 	}
 }
 
+func TestASecondResetInsideTheJourneyAsksForThePasswordAgain(t *testing.T) {
+	h := newHost(t, edit{"Base.xml", `<TechnicalProfile Id="ChooseSecret">`, `<TechnicalProfile Id="ChooseSecret"><IncludeInSso>true</IncludeInSso>`})
+	h.signIn(h.submit(h.get(h.authorize("client_id=shop").page.ForgotPassword), "objectId=ann"), "")
+	second := h.submit(h.get(h.authorize("client_id=shop").page.ForgotPassword), "objectId=ann")
+	assert.True(t, h.done(h.submit(second, "")).Reset)
+}
+
 func TestASignInMustNameItsUser(t *testing.T) {
 	h := newHost(t)
 	assert.Equal(t, http.StatusInternalServerError, h.submit(h.authorize("client_id=shop"), "sub=ann").status)
