@@ -20,7 +20,7 @@ func (tx *Transaction) advise() {
 	if step := tx.plan.doubt.unchecked; step != nil {
 		const format = "step %q named nobody, and was credited to the session's user " +
 			"although no earlier step had named them: " +
-			"give it a Role, and Identifiers if a look-up finds the user from it"
+			"give it a Role and Identifiers, which is an empty list if no later step finds the user from it"
 		tx.advice(fmt.Errorf(format, step.ID))
 	}
 	tx.adviseOnLookUp()

@@ -58,9 +58,9 @@ func (tx *Transaction) Expects(id string) bool {
 // back in the browser and send its form again. id is that of its step or of another option.
 // The stage and all after it are then due again.
 //
-// For any other id it returns [ErrOutOfTurn], and the host can go on with Next. But if that
-// would pass over a form in which somebody else may have signed in, it returns a [*DeadEndError].
-// So it does for the new password of a reset that has been revoked.
+// For any other id, and for a new password whose credential is too old, it returns [ErrOutOfTurn],
+// and the host can go on with Next. But if that would pass over a form in which somebody else may
+// have signed in, it returns a [*DeadEndError]. So it does for the new password of a reset that has been revoked.
 func (tx *Transaction) Back(w http.ResponseWriter, id string) error {
 	return tx.update(w, func(tx *Transaction) error {
 		at := tx.answered(id)
@@ -72,7 +72,9 @@ func (tx *Transaction) Back(w http.ResponseWriter, id string) error {
 		}
 		tx.dropFrom(at.stage)
 		tx.replan()
-		tx.expireBeforeUse()
+		if tx.expireBeforeUse() && !tx.Expects(id) {
+			return fmt.Errorf("step %q: %w: an earlier step is too old", id, ErrOutOfTurn)
+		}
 		return tx.refuseVoidReset()
 	})
 }
@@ -108,20 +110,14 @@ func (tx *Transaction) answersPageBeforeAdoption(id string) bool {
 }
 
 // turnBeforeAdoption returns the stage of such a page. Its answer outranks the other tab's session,
-// unless it checked no credential and may only repeat what the host has just seen of that session.
+// unless it checked no credential and only repeats the user whom the host has just seen there.
 func (tx *Transaction) turnBeforeAdoption(id string, outcome Outcome) *stageState {
-	before := tx.planWith(nil, tx.done).next
-	step := tx.flow.passed(&performed{place: before.option(id).place, outcome: outcome})
-	if !step.checkedCredential() {
-		if at := tx.turnOf(id); at != nil {
-			return at
-		}
-		if step.named == tx.user() {
-			return before
-		}
+	at := tx.planWith(nil, tx.done).next
+	step := tx.flow.passed(&performed{place: at.option(id).place, outcome: outcome})
+	if step.checkedCredential() || step.named != tx.user() {
+		tx.reuse(nil)
 	}
-	tx.reuse(nil)
-	return tx.plan.next
+	return at
 }
 
 // turnOf returns the stage at which id may be reported, or nil. Besides the next one, that is

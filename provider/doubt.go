@@ -33,7 +33,7 @@ type doubt struct {
 	// Where that much is not known, the look-ups merely run again: after a page, or from a call
 	// up to the next step that may be a credential.
 	afterPage, afterCall bool
-	// unchecked is a step without a Role that may have been another user's, and that no step
+	// unchecked is a step without a Role or Identifiers that may have been another user's, and that no step
 	// has settled.
 	unchecked *node
 }
@@ -161,7 +161,7 @@ func (p *plan) afterProof(at *stageState) {
 
 // giveUp leaves the cause to the session's user.
 func (p *plan) giveUp() {
-	if cause := p.doubt.cause; cause.Role == undeclared {
+	if cause := p.doubt.cause; cause.Role == undeclared || cause.Identifiers == nil {
 		p.settle(cause.node)
 	} else {
 		p.settle(p.doubt.unchecked)

@@ -217,10 +217,10 @@ func TestAnOutdatedCodeSetsNoPassword(t *testing.T) {
 			tx, err := f.ResumeToken(rw, r, waiting.token)
 			require.NoError(t, err)
 			if waiting == after {
-				require.NoError(t, tx.Back(rw, "new"))
+				require.ErrorIs(t, tx.Back(rw, "new"), provider.ErrOutOfTurn)
 			}
 			assert.False(t, tx.Expects("new"))
-			assert.True(t, tx.Expects("code"))
+			assert.Equal(t, waiting == before, tx.Expects("code"))
 		})
 	}
 }

@@ -332,3 +332,24 @@ func TestAWaitingTabGoesOnAfterAStepThatConcernsNobody(t *testing.T) {
 	shop(t, b, flow(t, w, password())).password("ann").done()
 	assert.Equal(t, "ann", waiting.reload().done().Subject)
 }
+
+func TestAnAddressInAWaitingTabIsNotGivenToAnotherTabsUser(t *testing.T) {
+	inBothModes(t, func(t *testing.T, w *world, b *browser) {
+		f := flow(t, w, withRole(provider.NoCredential, always("form")), withRole(provider.Identifies, password()))
+		waiting := shop(t, b, f)
+		shop(t, b, f).do("form", withEmail("ann@example.com")).password("ann").done()
+		waiting.do("form", withEmail("bob@example.com")).shows("password")
+	})
+}
+
+func TestAPageWithClaimsBeforeTheUserIsNamedGetsAdvice(t *testing.T) {
+	for want, identifiers := range [][]string{{}, nil} {
+		w, b := webtest.NewWorld(t, false), webtest.NewBrowser(t)
+		form := withRole(provider.NoCredential, always("form"))
+		form.Identifiers = identifiers
+		f := flow(t, w, form, withRole(provider.Identifies, password()))
+		shop(t, b, f).do("form", withEmail("ann@example.com")).password("ann").done()
+		shop(t, b, f).do("form", withEmail("bob@example.com")).done()
+		assert.Equal(t, want, w.Count(event.Advice, ""))
+	}
+}

@@ -59,8 +59,18 @@ func (tx *Transaction) endsUndeclaredReset(done performed) bool {
 }
 
 func (f *Flow) isUndeclaredReset() bool {
-	return f.config.Policy.Purpose == kmsi.PasswordReset &&
-		!slices.ContainsFunc(f.nodes, func(n *node) bool { return n.ResetsPassword })
+	return f.config.Policy.Purpose == kmsi.PasswordReset && !f.declaresNewPassword()
+}
+
+func (f *Flow) declaresNewPassword() bool {
+	return slices.ContainsFunc(f.nodes, func(n *node) bool { return n.ResetsPassword })
+}
+
+// needsRealSignIn reports whether a reset would no longer count if the transaction took up a session.
+// That is so if the user is named, and no step shows a credential.
+func (tx *Transaction) needsRealSignIn() bool {
+	canReset := tx.flow.config.Policy.Purpose == kmsi.PasswordReset || tx.flow.declaresNewPassword()
+	return canReset && tx.user() != "" && !tx.hasCheckedCredential()
 }
 
 // lateOwnerOfNewPassword returns the user of an earlier step's password, once a later step has
@@ -93,7 +103,7 @@ func (tx *Transaction) name() string {
 // refuseVoidReset stops a reset that a revocation has overtaken, where it can before the host
 // stores the password.
 func (tx *Transaction) refuseVoidReset() error {
-	isReset := tx.resetOf != "" || tx.plan.next.offersNewPassword()
+	isReset := tx.resetOf != "" || tx.expectsNewPassword()
 	if !isReset || tx.user() == "" {
 		return nil
 	}
@@ -110,6 +120,10 @@ func (tx *Transaction) refuseVoidReset() error {
 		return tx.deadEnd(ErrSessionEnded)
 	}
 	return err
+}
+
+func (tx *Transaction) expectsNewPassword() bool {
+	return slices.ContainsFunc(tx.flow.nodes, func(n *node) bool { return n.ResetsPassword && tx.Expects(n.ID) })
 }
 
 func (p *plan) ranNewPassword() bool {

@@ -44,6 +44,7 @@ type Step struct {
 	// Identifiers are the claims of this step by which a later step finds the user, such as an
 	// e-mail address. If the outcome has one before any step has named the user, that may be
 	// another user than the session's, so no later step is skipped until one has named them.
+	// An empty list that is not nil says that there are none.
 	Identifiers []string
 	// ResetsPassword says that the user chooses a new password in this step, as after
 	// "forgot password" inside a sign-in. If it runs, the transaction is a password reset,

@@ -148,9 +148,7 @@ func (tx *Transaction) reuse(s *session.Session) {
 func (tx *Transaction) adopt() {
 	tx.reuse(nil)
 	s := tx.candidate
-	// A reset whose steps show no credential counts only as long as it reuses no session.
-	wouldVoidReset := tx.resets() && !tx.hasCheckedCredential()
-	if s != nil && tx.plan.next != nil && !wouldVoidReset && tx.stepsAreOf(s) {
+	if s != nil && tx.plan.next != nil && !tx.needsRealSignIn() && tx.stepsAreOf(s) {
 		tx.reuse(s)
 		tx.adopted = true
 	}
