@@ -8,8 +8,8 @@ import (
 	"github.com/lanyard/lanyard/session/event"
 )
 
-// A step of the transaction itself can be too old: by its own MaxAge, or by the time that
-// its upstream gave.
+// A step of the transaction itself can be too old: by its own MaxAge, by the time that
+// its upstream gave, or because of a revocation.
 
 const (
 	// leastAgainAge keeps two steps with a short MaxAge from outdating each other for ever.
@@ -103,4 +103,27 @@ func (tx *Transaction) tooOld(done *performed) (bool, error) {
 	in := lifecycle.SignIn{Subject: all.Subject, Remember: all.Remember, Federated: all.Federated, Name: all.Name}
 	in.FirstProof = at
 	return tx.guard().TooOld(tx.r.Context(), in, isReal)
+}
+
+// refuseIfRevoked stops a sign-in that a revocation has overtaken. Complete would do so too, but by
+// then a later step may have changed the account, as one that enrols a phone or stores a password does.
+func (tx *Transaction) refuseIfRevoked() error {
+	mayChangeAccount := tx.plan.next != nil && tx.hasCheckedCredential()
+	isReset := tx.resetOf != "" || tx.expectsNewPassword()
+	if tx.user() == "" || (!mayChangeAccount && !isReset) {
+		return nil
+	}
+	in := tx.signIn()
+	in.Name = tx.name() // An earlier try at a new password may have drawn the line.
+	// The plan stops at a step that is too old, and those after it will count again.
+	for _, done := range tx.done {
+		if !done.expired {
+			in.FirstProof = earlier(in.FirstProof, done.credentialTime())
+		}
+	}
+	isVoid, err := tx.guard().TooOld(tx.r.Context(), in, false)
+	if isVoid {
+		return tx.deadEnd(ErrSessionEnded)
+	}
+	return err
 }

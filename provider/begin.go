@@ -150,7 +150,7 @@ func (tx *Transaction) takeUp(w http.ResponseWriter) error {
 		return tx.deadEnd(ErrSessionEnded)
 	}
 
-	if err := tx.refuseVoidReset(); err != nil {
+	if err := tx.refuseIfRevoked(); err != nil {
 		return err
 	}
 	expired := tx.expireBeforeUse()

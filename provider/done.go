@@ -20,7 +20,7 @@ var errConfirmsNobody = errors.New("its Role is Confirms, and no earlier step ha
 // that it took from the session, and the steps that were skipped become due.
 //
 // Its errors are [ErrOutOfTurn], [ErrWrongUser], [ErrInteractionNeeded], [ErrNoOption],
-// [cookie.ErrTooLarge], [session.ErrStore], and a [*DeadEndError] for a reset that has been
+// [cookie.ErrTooLarge], [session.ErrStore], and a [*DeadEndError] for a sign-in that has been
 // revoked. After an error the transaction is as it was, but a new password has still ended the
 // user's other sessions, unless the error is ErrOutOfTurn or ErrStore. With a store, outcomes that are
 // too large for a cookie wait there, up to 256 KiB.
@@ -40,7 +40,7 @@ func (tx *Transaction) Done(w http.ResponseWriter, id string, outcome Outcome) e
 		if err := tx.refuseOldAuthTimes(); err != nil {
 			return err
 		}
-		return tx.refuseVoidReset()
+		return tx.refuseIfRevoked()
 	})
 }
 
@@ -60,7 +60,7 @@ func (tx *Transaction) Expects(id string) bool {
 //
 // For any other id, and for a new password whose credential is too old, it returns [ErrOutOfTurn],
 // and the host can go on with Next. But if that would pass over a form in which somebody else may
-// have signed in, it returns a [*DeadEndError]. So it does for the new password of a reset that has been revoked.
+// have signed in, it returns a [*DeadEndError]. So it does for one that has been revoked.
 func (tx *Transaction) Back(w http.ResponseWriter, id string) error {
 	return tx.update(w, func(tx *Transaction) error {
 		at := tx.answered(id)
@@ -75,7 +75,7 @@ func (tx *Transaction) Back(w http.ResponseWriter, id string) error {
 		if tx.expireBeforeUse() && !tx.Expects(id) {
 			return fmt.Errorf("step %q: %w: an earlier step is too old", id, ErrOutOfTurn)
 		}
-		return tx.refuseVoidReset()
+		return tx.refuseIfRevoked()
 	})
 }
 

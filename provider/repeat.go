@@ -201,7 +201,7 @@ func (tx *Transaction) resumeRepeat(first *attempt) error {
 	} else {
 		tx.reuse(made)
 	}
-	return tx.refuseVoidReset()
+	return tx.refuseIfRevoked()
 }
 
 func (tx *Transaction) madeBy(first *attempt) (*session.Session, error) {

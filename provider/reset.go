@@ -100,28 +100,6 @@ func (tx *Transaction) name() string {
 	return string(sum[:16])
 }
 
-// refuseVoidReset stops a reset that a revocation has overtaken, where it can before the host
-// stores the password.
-func (tx *Transaction) refuseVoidReset() error {
-	isReset := tx.resetOf != "" || tx.expectsNewPassword()
-	if !isReset || tx.user() == "" {
-		return nil
-	}
-	in := tx.signIn()
-	in.Name = tx.name() // An earlier try at the new password may have drawn the line.
-	// The plan stops at a step that is too old, and those after it will count again.
-	for _, done := range tx.done {
-		if !done.expired {
-			in.FirstProof = earlier(in.FirstProof, done.credentialTime())
-		}
-	}
-	isVoid, err := tx.guard().TooOld(tx.r.Context(), in, false)
-	if isVoid {
-		return tx.deadEnd(ErrSessionEnded)
-	}
-	return err
-}
-
 func (tx *Transaction) expectsNewPassword() bool {
 	return slices.ContainsFunc(tx.flow.nodes, func(n *node) bool { return n.ResetsPassword && tx.Expects(n.ID) })
 }

@@ -249,29 +249,25 @@ func TestAVoidResetThatHasStoredItsPasswordStillRevokes(t *testing.T) {
 	shop(t, thief, flow(t, w, password())).shows("password")
 }
 
-func TestAVoidResetWithOnlyAPurposeStillRevokes(t *testing.T) {
-	w, thief := webtest.NewWorld(t, false), webtest.NewBrowser(t)
-	waiting := shop(t, webtest.NewBrowser(t), resetFlow(t, w, session.Tenant, always("code"), always("new"))).do("code", as("ann"))
-	w.Advance(time.Second)
-	require.NoError(t, w.RevokeAll(t.Context(), "ann"))
-	w.Advance(time.Second)
-	shop(t, thief, flow(t, w, password())).password("ann").done()
-	w.Advance(time.Second)
-	require.ErrorIs(t, waiting.do("new", provider.Outcome{}).err, provider.ErrSessionEnded)
-	shop(t, thief, flow(t, w, password())).shows("password")
-}
-
-func TestAVoidResetThatReusesTheSessionStillRevokes(t *testing.T) {
-	w, b, thief := webtest.NewWorld(t, false), webtest.NewBrowser(t), webtest.NewBrowser(t)
-	own := shop(t, b, flow(t, w, password())).password("ann").done().Session
-	f := resetFlow(t, w, session.Tenant, password(), withRole(provider.Confirms, always("code")), withRole(provider.NoCredential, always("new")))
-	waiting := shop(t, b, f).do("code", provider.Outcome{})
-	w.Advance(time.Second)
-	require.NoError(t, w.RevokeAll(t.Context(), "ann", own.ID()))
-	w.Advance(time.Second)
-	shop(t, thief, flow(t, w, password())).password("ann").done()
-	require.ErrorIs(t, waiting.do("new", provider.Outcome{}).err, provider.ErrSessionEnded)
-	shop(t, thief, flow(t, w, password())).shows("password")
+func TestAResetThatIsRevokedWhileItStoresItsPasswordStillRevokes(t *testing.T) {
+	for _, reusesSession := range []bool{false, true} {
+		w, b, thief := webtest.NewWorld(t, false), webtest.NewBrowser(t), webtest.NewBrowser(t)
+		var own []string
+		if reusesSession {
+			own = append(own, shop(t, b, flow(t, w, password())).password("ann").done().Session.ID())
+		}
+		waiting := shop(t, b, resetFlow(t, w, session.Tenant, always("code"), always("new"))).do("code", as("ann"))
+		b.Do(func(rw http.ResponseWriter, r *http.Request) {
+			tx, err := waiting.flow.ResumeToken(rw, r, waiting.token)
+			require.NoError(t, err)
+			w.Advance(time.Second)
+			require.NoError(t, w.RevokeAll(t.Context(), "ann", own...))
+			w.Advance(time.Second)
+			shop(t, thief, flow(t, w, password())).password("ann").done()
+			require.ErrorIs(t, tx.Done(rw, "new", provider.Outcome{}), provider.ErrSessionEnded)
+		})
+		shop(t, thief, flow(t, w, password())).shows("password")
+	}
 }
 
 func TestANameTypedInAnotherUsersBrowserRevokesNobody(t *testing.T) {
@@ -311,4 +307,18 @@ func TestAResetRevivesNoUpstreamCredential(t *testing.T) {
 	waiting := shop(t, webtest.NewBrowser(t), f).do("code", as("ann")).do("new", provider.Outcome{})
 	w.Advance(time.Second)
 	waiting.do("up", atUpstream).shows("up")
+}
+
+func TestARevokedSignInComesToNoFurtherStep(t *testing.T) {
+	w := webtest.NewWorld(t, false)
+	waiting := shop(t, webtest.NewBrowser(t), flow(t, w, password(), always("enrol"))).password("ann")
+	checking := shop(t, webtest.NewBrowser(t), flow(t, w, password(), lookUp()))
+	checking.b.Do(func(rw http.ResponseWriter, r *http.Request) {
+		tx, err := checking.flow.ResumeToken(rw, r, checking.token)
+		require.NoError(t, err)
+		w.Advance(time.Second)
+		require.NoError(t, w.RevokeAll(t.Context(), "ann"))
+		assert.ErrorIs(t, tx.Done(rw, "password", as("ann")), provider.ErrSessionEnded)
+	})
+	assert.ErrorIs(t, waiting.reload().err, provider.ErrSessionEnded)
 }

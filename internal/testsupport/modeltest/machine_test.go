@@ -18,7 +18,7 @@ import (
 
 func TestMain(m *testing.M) {
 	// Defaults, which the command line overrides.
-	for name, value := range map[string]string{"seed": "3", "checks": "100", "steps": "50", "nofailfile": "true"} {
+	for name, value := range map[string]string{"seed": "6", "checks": "100", "steps": "50", "nofailfile": "true"} {
 		if err := flag.Set("rapid."+name, value); err != nil {
 			panic(err)
 		}

@@ -362,8 +362,8 @@ func (m *machine) perform(x *exchange, tx *provider.Transaction, g *progress, s 
 	err := tx.Done(x.w, step, outcome)
 	m.t.Logf("  %s done by %s (named: %v, ticked: %v, trusts: %v, ends with %q): %v",
 		step, d.user, names, d.ticked, d.trustFor, outcome.EndsWith, err)
-	if x.excuses(err) && g.policy.takesTrust() && (!x.trouble.wrote || !g.policy.canReset()) {
-		return g, err // The user's trusts could not be read.
+	if x.excuses(err) && (!x.trouble.wrote || !g.policy.canReset()) {
+		return g, err // The user's trusts or their line could not be read.
 	}
 
 	tookPassword := g.takesNewPassword(s, step)
@@ -394,11 +394,7 @@ func (m *machine) perform(x *exchange, tx *provider.Transaction, g *progress, s 
 		}
 	}
 	if !after.hasNewPassword() && (!tookPassword || (!wrong(expected) && !after.checksCredential())) {
-		if err != nil && g.policy.canReset() {
-			return after, err // A sign-in that is void does not come to its new password.
-		}
-		require.NoError(m.t, err)
-		return after, nil
+		return after, err // A sign-in that is void comes to no further step.
 	}
 	after.resetOf = d.user
 	after.tookPassword = tookPassword

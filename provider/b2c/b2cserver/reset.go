@@ -2,6 +2,7 @@ package b2cserver
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/lanyard/lanyard/kmsi"
 	"github.com/lanyard/lanyard/provider"
@@ -18,15 +19,26 @@ type resetProvider struct {
 }
 
 func (p resetProvider) Recall(step provider.Step, proof session.Proof) (bool, claim.Set) {
-	if step.ResetsPassword && p.isPurposeOfPolicy(step.ID) {
+	if step.ResetsPassword && p.isAskedFor(step.ID) {
 		return false, nil
 	}
 	return p.Provider.Recall(step, proof)
 }
 
-// isPurposeOfPolicy is false for a change that a sign-in demands once, by a claim that the session may persist.
-func (p resetProvider) isPurposeOfPolicy(id string) bool {
-	isAlwaysDue := len(p.policy.Profile(id).Uses[0].SkipIf) == 0
-	offersReset := slices.ContainsFunc(p.policy.Profiles, func(q *b2c.Profile) bool { return q.ForgotPassword != "" })
-	return isAlwaysDue || offersReset || p.policy.Config.Policy.Purpose == kmsi.PasswordReset
+// isAskedFor reports whether the app or the user has asked for a new password by coming to this step.
+// Any other is a change that a sign-in may demand just once, by a claim that the session persists.
+func (p resetProvider) isAskedFor(id string) bool {
+	rules := p.policy.Profile(id).Uses[0].SkipIf
+	if len(rules) == 0 || p.policy.Config.Policy.Purpose == kmsi.PasswordReset {
+		return true
+	}
+	return slices.ContainsFunc(rules, p.testsForgotPassword)
+}
+
+// testsForgotPassword reports whether a precondition is about a claim that the "forgot password" link gives.
+func (p resetProvider) testsForgotPassword(rule string) bool {
+	name, _, _ := strings.Cut(rule, " ")
+	return slices.ContainsFunc(p.policy.Profiles, func(page *b2c.Profile) bool {
+		return page.ForgotPassword != "" && hasOutput(p.policy.Profile(page.ForgotPassword), name)
+	})
 }
