@@ -31,6 +31,7 @@ func (tx *Transaction) Done(w http.ResponseWriter, id string, outcome Outcome) e
 		if err := tx.receive(id, outcome); err != nil {
 			return fmt.Errorf("step %q: %w", id, err)
 		}
+		tx.adopted = false // The step may rest on that session.
 		tx.setNote(id, closedVisit, visit)
 		tx.replan()
 		if err := tx.beginReset(tx.lateOwnerOfNewPassword()); err != nil {
@@ -58,9 +59,9 @@ func (tx *Transaction) Expects(id string) bool {
 // back in the browser and send its form again. id is that of its step or of another option.
 // The stage and all after it are then due again.
 //
-// For any other id, and for a new password whose credential is too old, it returns [ErrOutOfTurn],
-// and the host can go on with Next. But if that would pass over a form in which somebody else may
-// have signed in, it returns a [*DeadEndError]. So it does for one that has been revoked.
+// For any other id it returns [ErrOutOfTurn], and the host can go on with Next. But if that
+// would pass over a form in which somebody else may have signed in, it returns a [*DeadEndError].
+// So it does if the sign-in has been revoked, and for a new password whose credential is too old.
 func (tx *Transaction) Back(w http.ResponseWriter, id string) error {
 	return tx.update(w, func(tx *Transaction) error {
 		at := tx.answered(id)
@@ -72,8 +73,8 @@ func (tx *Transaction) Back(w http.ResponseWriter, id string) error {
 		}
 		tx.dropFrom(at.stage)
 		tx.replan()
-		if tx.expireBeforeUse() && !tx.Expects(id) {
-			return fmt.Errorf("step %q: %w: an earlier step is too old", id, ErrOutOfTurn)
+		if at.option(id).ResetsPassword && tx.expireSteps() && !tx.Expects(id) {
+			return tx.deadEnd(ErrStale)
 		}
 		return tx.refuseIfRevoked()
 	})
@@ -104,17 +105,22 @@ func (tx *Transaction) dropFrom(stage *node) {
 	tx.setDone(slices.DeleteFunc(slices.Clone(tx.done), func(d performed) bool { return d.place >= stage.place }))
 }
 
-// answersPageBeforeAdoption reports whether id was due before another tab's session turned up.
+// answersPageBeforeAdoption reports whether the page id was due before another tab's session turned up.
 func (tx *Transaction) answersPageBeforeAdoption(id string) bool {
-	return tx.adopted && tx.planWith(nil, tx.done).next.option(id) != nil
+	if !tx.adopted {
+		return false
+	}
+	step := tx.planWith(nil, tx.done).next.option(id)
+	return step != nil && !step.Unattended
 }
 
-// turnBeforeAdoption returns the stage of such a page. Its answer outranks the other tab's session,
-// unless it checked no credential and only repeats the user whom the host has just seen there.
+// turnBeforeAdoption returns the stage of such a page. If its answer may be another user's, that
+// outranks the session. If not, it may rest on what the host has just seen of the session, which so stays.
 func (tx *Transaction) turnBeforeAdoption(id string, outcome Outcome) *stageState {
 	at := tx.planWith(nil, tx.done).next
 	step := tx.flow.passed(&performed{place: at.option(id).place, outcome: outcome})
-	if step.checkedCredential() || step.named != tx.user() {
+	concernsNobody := step.named == "" && step.Identifiers != nil && !step.gaveIdentifier()
+	if step.checkedCredential() || (step.named != tx.user() && !concernsNobody) {
 		tx.reuse(nil)
 	}
 	return at

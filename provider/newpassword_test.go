@@ -217,7 +217,7 @@ func TestAnOutdatedCodeSetsNoPassword(t *testing.T) {
 			tx, err := f.ResumeToken(rw, r, waiting.token)
 			require.NoError(t, err)
 			if waiting == after {
-				require.ErrorIs(t, tx.Back(rw, "new"), provider.ErrOutOfTurn)
+				require.ErrorIs(t, tx.Back(rw, "new"), provider.ErrStale)
 			}
 			assert.False(t, tx.Expects("new"))
 			assert.Equal(t, waiting == before, tx.Expects("code"))

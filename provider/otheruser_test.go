@@ -353,3 +353,36 @@ func TestAPageWithClaimsBeforeTheUserIsNamedGetsAdvice(t *testing.T) {
 		assert.Equal(t, want, w.Count(event.Advice, ""))
 	}
 }
+
+func TestWhatACallSaidOfAnotherTabsUserReachesNobodyElse(t *testing.T) {
+	w, b := webtest.NewWorld(t, false), webtest.NewBrowser(t)
+	risk := provider.Step{ID: "risk", Role: provider.NoCredential, Unattended: true, Provider: provider.Noop()}
+	f := flow(t, w, withRole(provider.NoCredential, always("terms")), risk, withRole(provider.Identifies, always("secret")))
+	waiting := shop(t, b, f)
+	shop(t, b, flow(t, w, password())).password("ann").done()
+	b.Do(func(rw http.ResponseWriter, r *http.Request) {
+		tx, err := f.ResumeToken(rw, r, waiting.token)
+		require.NoError(t, err)
+		require.NoError(t, tx.Done(rw, "terms", provider.Outcome{}))
+		require.Equal(t, "ann", tx.Subject())
+		require.NoError(t, tx.Done(rw, "risk", withEmail("ann@example.com")))
+		require.NoError(t, tx.Done(rw, "secret", as("bob")))
+		assert.Empty(t, tx.Claims()["email"])
+	})
+}
+
+func TestBackTakesAPasswordAfterAnEarlierStepHasAged(t *testing.T) {
+	w, b := webtest.NewWorld(t, false), webtest.NewBrowser(t)
+	captcha := withRole(provider.NoCredential, always("captcha"))
+	captcha.MaxAge = time.Minute
+	f := flow(t, w, captcha, choice(password(), newPasswordPage()), mfa())
+	waiting := shop(t, b, f).do("captcha", provider.Outcome{}).password("ann")
+	w.Advance(2 * time.Minute)
+	b.Do(func(rw http.ResponseWriter, r *http.Request) {
+		tx, err := f.ResumeToken(rw, r, waiting.token)
+		require.NoError(t, err)
+		require.NoError(t, tx.Back(rw, "password"))
+		require.NoError(t, tx.Done(rw, "password", as("bob")))
+		assert.Equal(t, "bob", tx.Subject())
+	})
+}
