@@ -108,7 +108,7 @@ func (tx *Transaction) tooOld(done *performed) (bool, error) {
 // refuseIfRevoked stops a sign-in that a revocation has overtaken. Complete would do so too, but by
 // then a later step may have changed the account, as one that enrols a phone or stores a password does.
 func (tx *Transaction) refuseIfRevoked() error {
-	mayChangeAccount := tx.plan.next != nil && tx.hasCheckedCredential()
+	mayChangeAccount := tx.plan.next != nil && (tx.base == nil || tx.hasCheckedCredential())
 	isReset := tx.resetOf != "" || tx.expectsNewPassword()
 	if tx.user() == "" || (!mayChangeAccount && !isReset) {
 		return nil

@@ -44,7 +44,8 @@ func (p *Profile) role(namesUser, userSettled bool) provider.Role {
 		return provider.Identifies
 	case p.Kind == SignUp && slices.ContainsFunc(p.Outputs, Claim.isPassword):
 		return provider.Identifies
-	case namesUser && p.verifies:
+	case p.verifies && (namesUser || (p.Kind == Page && !userSettled)):
+		// It may leave it to a look-up to find the owner of the address that it has verified.
 		return provider.Identifies
 	case !userSettled:
 		return noRole

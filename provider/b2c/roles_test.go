@@ -21,6 +21,12 @@ func TestAReadByTheSubjectNamesNobodyNew(t *testing.T) {
 	assert.Equal(t, []provider.Role{provider.Identifies, provider.Confirms, provider.NoCredential}, roles[:3])
 }
 
+func TestAPageThatVerifiesAnAddressForALookUpIdentifies(t *testing.T) {
+	verify := profile("Verify", includes("Form"), outputs(`"email" PartnerClaimType="Verified.Email"`))
+	f := custom(t, profiles(verify), journey("J", runs("Verify"), runs("FindLinked"), runs("ChooseSecret"), sends("Tokens")))
+	assert.Equal(t, provider.Identifies, f.policy(t, "Custom").Config.Steps[0].Role)
+}
+
 func TestEveryOutputBeforeAFinderIsAnIdentifier(t *testing.T) {
 	const rest = `<Protocol Name="Proprietary" Handler="Web.TPEngine.Providers.RestfulProvider"/>`
 	takes := func(resolver string) string {

@@ -28,11 +28,11 @@ func (p resetProvider) Recall(step provider.Step, proof session.Proof) (bool, cl
 // isAskedFor reports whether the app or the user has asked for a new password by coming to this step.
 // Any other is a change that a sign-in may demand just once, by a claim that the session persists.
 func (p resetProvider) isAskedFor(id string) bool {
-	rules := p.policy.Profile(id).Uses[0].SkipIf
-	if len(rules) == 0 || p.policy.Config.Policy.Purpose == kmsi.PasswordReset {
-		return true
+	isAsked := func(use b2c.Use) bool {
+		return len(use.SkipIf) == 0 || slices.ContainsFunc(use.SkipIf, p.testsForgotPassword)
 	}
-	return slices.ContainsFunc(rules, p.testsForgotPassword)
+	isReset := p.policy.Config.Policy.Purpose == kmsi.PasswordReset
+	return isReset || slices.ContainsFunc(p.policy.Profile(id).Uses, isAsked)
 }
 
 // testsForgotPassword reports whether a precondition is about a claim that the "forgot password" link gives.
