@@ -79,11 +79,7 @@ func (tx *Transaction) refuseOldAuthTimes() error {
 			return ErrTooOld
 		}
 		tx.fresh = withPlace(tx.fresh, at.step.place)
-		tx.dropFrom(at.stage)
-		if tx.base == nil {
-			tx.reuseNone() // The user has answered, so another tab's user must not take their place.
-		}
-		tx.replan()
+		tx.askAgainFrom(at.stage)
 		return nil
 	}
 	return nil
@@ -118,7 +114,7 @@ func (tx *Transaction) refuseIfRevoked() error {
 	// The plan stops at a step that is too old, and those after it will count again.
 	for _, done := range tx.done {
 		if !done.expired {
-			in.FirstProof = earlier(in.FirstProof, done.credentialTime())
+			in.FirstProof = earlier(in.FirstProof, done.at)
 		}
 	}
 	isVoid, err := tx.guard().TooOld(tx.r.Context(), in, false)

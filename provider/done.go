@@ -71,9 +71,12 @@ func (tx *Transaction) Back(w http.ResponseWriter, id string) error {
 		if at == nil {
 			return fmt.Errorf("step %q: %w", id, ErrOutOfTurn)
 		}
-		tx.dropFrom(at.stage)
-		tx.replan()
-		if at.option(id).ResetsPassword && tx.expireSteps() && !tx.Expects(id) {
+		tx.askAgainFrom(at.stage)
+		setsPassword := at.option(id).ResetsPassword
+		if setsPassword || tx.plan.next == nil {
+			tx.expireSteps()
+		}
+		if setsPassword && !tx.Expects(id) {
 			return tx.deadEnd(ErrStale)
 		}
 		return tx.refuseIfRevoked()
@@ -100,9 +103,13 @@ func (tx *Transaction) askedWho(id string) bool {
 	})
 }
 
-// dropFrom forgets what was done at a stage and after it.
-func (tx *Transaction) dropFrom(stage *node) {
+// askAgainFrom forgets what was done at a stage and after it.
+func (tx *Transaction) askAgainFrom(stage *node) {
 	tx.setDone(slices.DeleteFunc(slices.Clone(tx.done), func(d performed) bool { return d.place >= stage.place }))
+	if tx.base == nil {
+		tx.reuseNone() // The user has answered, so another tab's user must not take their place.
+	}
+	tx.replan()
 }
 
 // answersPageBeforeAdoption reports whether the page id was due before another tab's session turned up.

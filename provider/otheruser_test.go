@@ -386,3 +386,35 @@ func TestBackTakesAPasswordAfterAnEarlierStepHasAged(t *testing.T) {
 		assert.Equal(t, "bob", tx.Subject())
 	})
 }
+
+func TestGoingBackTakesUpNoOtherTabsUser(t *testing.T) {
+	w, b := webtest.NewWorld(t, false), webtest.NewBrowser(t)
+	f := flow(t, w, password(), mfa())
+	waiting := shop(t, b, f).password("bob")
+	shop(t, b, f).password("ann").mfa().done()
+	b.Do(func(rw http.ResponseWriter, r *http.Request) {
+		tx, err := f.ResumeToken(rw, r, waiting.token)
+		require.NoError(t, err)
+		require.NoError(t, tx.Back(rw, "password"))
+	})
+	waiting.reload().shows("password")
+}
+
+func TestGoingBackCompletesOnNoOutdatedStep(t *testing.T) {
+	w, b := webtest.NewWorld(t, false), webtest.NewBrowser(t)
+	recent := always("recent")
+	recent.MaxAge = 5 * time.Minute
+	enrol := always("enrol")
+	enrol.When = func(c claim.Set) bool { return !c["email"].IsEmpty() }
+	shop(t, b, flow(t, w, password())).password("ann").done()
+	f := flow(t, w, recent, choice(mfa(), always("recovery")), enrol)
+	waiting := shop(t, b, f).do("recent", as("ann")).do("recovery", withEmail("ann@example.com"))
+	shop(t, b, flow(t, w, mfa())).mfa().done()
+	w.Advance(10 * time.Minute)
+	b.Do(func(rw http.ResponseWriter, r *http.Request) {
+		tx, err := f.ResumeToken(rw, r, waiting.token)
+		require.NoError(t, err)
+		require.NoError(t, tx.Back(rw, "mfa"))
+		assert.True(t, tx.Expects("recent"))
+	})
+}

@@ -8,7 +8,6 @@ import (
 
 	"github.com/lanyard/lanyard/internal/lifecycle"
 	"github.com/lanyard/lanyard/kmsi"
-	"github.com/lanyard/lanyard/session"
 )
 
 // A password reset has two parts. As soon as the host reports a new password, the user's other
@@ -67,14 +66,11 @@ func (f *Flow) declaresNewPassword() bool {
 	return slices.ContainsFunc(f.nodes, func(n *node) bool { return n.ResetsPassword })
 }
 
-// wouldVoidReset reports whether a new password that may yet come would no longer count if the
-// transaction took up s. That is so if the user is named, and no step shows a credential.
-func (tx *Transaction) wouldVoidReset(s *session.Session) bool {
+// needsRealSignIn reports whether a reset would no longer count if the transaction took up a session.
+// That is so if the user is named, and no step shows a credential.
+func (tx *Transaction) needsRealSignIn() bool {
 	canReset := tx.flow.config.Policy.Purpose == kmsi.PasswordReset || tx.flow.declaresNewPassword()
-	if !canReset || tx.user() == "" || tx.hasCheckedCredential() {
-		return false
-	}
-	return tx.resets() || tx.planWith(s, tx.done).next != nil
+	return canReset && tx.user() != "" && !tx.hasCheckedCredential()
 }
 
 // lateOwnerOfNewPassword returns the user of an earlier step's password, once a later step has

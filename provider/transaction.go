@@ -148,7 +148,7 @@ func (tx *Transaction) reuse(s *session.Session) {
 func (tx *Transaction) adopt() {
 	tx.reuse(nil)
 	s := tx.candidate
-	if s != nil && tx.plan.next != nil && !tx.wouldVoidReset(s) && tx.stepsAreOf(s) {
+	if s != nil && tx.plan.next != nil && !tx.needsRealSignIn() && tx.stepsAreOf(s) {
 		tx.reuse(s)
 		tx.adopted = true
 	}

@@ -81,7 +81,7 @@ func (s *server) authorize(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	return s.proceed(w, tx, "")
+	return s.proceed(w, tx)
 }
 
 func (s *server) submit(w http.ResponseWriter, r *http.Request) error {
@@ -98,18 +98,19 @@ func (s *server) submit(w http.ResponseWriter, r *http.Request) error {
 	}
 	outcome, ok := verify(r, id, tx.Subject())
 	if !ok {
-		return s.proceed(w, tx, "That was not right.")
+		// Next may have moved on, if somebody else has signed in in another tab.
+		return s.show(w, tx, id, "That was not right.")
 	}
 	if err := tx.Done(w, id, outcome); err != nil {
 		return err
 	}
-	return s.proceed(w, tx, "")
+	return s.proceed(w, tx)
 }
 
 // proceed shows the step that is due, or finishes.
-func (s *server) proceed(w http.ResponseWriter, tx *provider.Transaction, problem string) error {
+func (s *server) proceed(w http.ResponseWriter, tx *provider.Transaction) error {
 	if step, due := tx.Next(); due {
-		return s.form.Execute(w, map[string]string{"Step": step.ID, "Token": tx.Token(), "Problem": problem})
+		return s.show(w, tx, step.ID, "")
 	}
 	result, err := tx.Complete(w)
 	if err != nil {
@@ -120,6 +121,10 @@ func (s *server) proceed(w http.ResponseWriter, tx *provider.Transaction, proble
 	//nolint:gosec // The answer is plain text.
 	fmt.Fprintf(w, "Signed in: sub=%s sid=%s auth_time=%d\n", result.Subject, result.SID, result.AuthTime.Unix())
 	return nil
+}
+
+func (s *server) show(w http.ResponseWriter, tx *provider.Transaction, id, problem string) error {
+	return s.form.Execute(w, map[string]string{"Step": id, "Token": tx.Token(), "Problem": problem})
 }
 
 // These and verify stand in for the host's user database and its limit on attempts.
