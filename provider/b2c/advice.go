@@ -131,7 +131,8 @@ func (c *compiler) checkResetProof() {
 		return
 	}
 	for _, q := range p.Profiles {
-		if q.Kind == Page && q.outputs(p.Config.SubjectClaim) && q.Session.Skips && q.Session.Profile != "" {
+		findsUser := q.Kind == Page && (q.verifies || q.outputs(p.Config.SubjectClaim))
+		if findsUser && q.Session.Skips && q.Session.Profile != "" {
 			c.warn(q.at, "%s finds the user of a password reset, "+
 				"but a session that has a record of the session profile %s skips it, "+
 				"so a cookie is enough to set a password; name a Noop session profile to run it each time",

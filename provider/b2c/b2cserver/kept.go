@@ -86,7 +86,7 @@ func skippedSteps(a Answer) (skipped []provider.StepResult) {
 		if step.Status == provider.NotNeeded {
 			continue
 		}
-		metSignIn = metSignIn || identifies(a.Policy.Config.Steps, step.ID) || namesUser(a.Policy, step.ID)
+		metSignIn = metSignIn || isWayIn(a.Policy, step.ID) || namesUser(a.Policy, step.ID)
 		if step.Status == provider.Reused {
 			skipped = append(skipped, step)
 		}
@@ -95,11 +95,20 @@ func skippedSteps(a Answer) (skipped []provider.StepResult) {
 		return skipped
 	}
 	for _, proof := range slices.Backward(a.Session.Proofs()) {
-		if identifies(a.Policy.Config.Steps, proof.Step) {
+		if isWayIn(a.Policy, proof.Step) {
 			return append(skipped, provider.StepResult{ID: proof.Step, ProvedBy: proof.Step})
 		}
 	}
 	return skipped
+}
+
+// isWayIn is false for a page that only enrols or verifies a user who has come through an identity provider.
+func isWayIn(policy *b2c.Policy, id string) bool {
+	if !identifies(policy.Config.Steps, id) {
+		return false
+	}
+	kind := policy.Profile(id).Kind
+	return kind == b2c.SignIn || kind == b2c.Federated || namesUser(policy, id)
 }
 
 func identifies(steps []provider.Step, id string) bool {
