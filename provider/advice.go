@@ -28,13 +28,29 @@ func (tx *Transaction) advise() {
 		tx.advice(errors.New("no step of this password reset has ResetsPassword, so a user who stops after " +
 			"their new password keeps their other sessions: set it on the step that stores the password"))
 	}
-	if !tx.request.Fresh && tx.request.MaxAge == nil {
+	if !tx.request.Fresh && tx.request.MaxAge == nil && !tx.leftItsSession() {
 		return
 	}
 	for _, s := range tx.plan.ran() {
 		if s.outcome.Upstream != nil && s.outcome.AuthTime.IsZero() {
 			const format = "the app asked for a recent sign-in, and the upstream of step %q " +
 				"was taken to have made one: report Outcome.AuthTime"
+			tx.advice(fmt.Errorf(format, s.ID))
+		}
+	}
+}
+
+// adviseOnHints names a step whose upstream's ID token did not fit into the session, which may be nil.
+func (tx *Transaction) adviseOnHints(in *session.Session) {
+	for _, s := range tx.plan.ran() {
+		reported := s.outcome.Upstream
+		if in == nil || reported == nil || reported.IDToken == "" {
+			continue
+		}
+		hasHint := func(kept session.Upstream) bool { return kept.Issuer == reported.Issuer && kept.IDToken != "" }
+		if !slices.ContainsFunc(in.Upstreams(), hasHint) {
+			const format = "the session has no room for the ID token of step %q, so its sign-out sends no hint: " +
+				"give the step the provider ExternalLogin"
 			tx.advice(fmt.Errorf(format, s.ID))
 		}
 	}

@@ -59,6 +59,7 @@ func (tx *Transaction) Complete(w http.ResponseWriter) (*Result, error) {
 	}
 	tx.finish(w)
 	tx.advise()
+	tx.adviseOnHints(c.session)
 	if tx.resets() && !c.in.Reset {
 		tx.refuse(event.Event{Reason: event.StepNeeded, Session: tx.reusedID, Err: errResetUnproved})
 	}

@@ -106,7 +106,7 @@ func (tx *Transaction) askedWho(id string) bool {
 // askAgainFrom forgets what was done at a stage and after it.
 func (tx *Transaction) askAgainFrom(stage *node) {
 	tx.setDone(slices.DeleteFunc(slices.Clone(tx.done), func(d performed) bool { return d.place >= stage.place }))
-	if tx.base == nil {
+	if tx.user() == "" {
 		tx.reuseNone() // The user has answered, so another tab's user must not take their place.
 	}
 	tx.replan()

@@ -2,6 +2,7 @@ package provider_test
 
 import (
 	"net/http"
+	"strings"
 	"testing"
 	"time"
 
@@ -416,5 +417,43 @@ func TestGoingBackCompletesOnNoOutdatedStep(t *testing.T) {
 		require.NoError(t, err)
 		require.NoError(t, tx.Back(rw, "mfa"))
 		assert.True(t, tx.Expects("recent"))
+	})
+}
+
+func TestATabThatWentBackStillGoesOnWithItsUsersSession(t *testing.T) {
+	w, b := webtest.NewWorld(t, false), webtest.NewBrowser(t)
+	f := flow(t, w, password(), always("terms"), mfa())
+	waiting := shop(t, b, f).password("ann").do("terms", provider.Outcome{})
+	b.Do(func(rw http.ResponseWriter, r *http.Request) {
+		tx, err := f.ResumeToken(rw, r, waiting.token)
+		require.NoError(t, err)
+		require.NoError(t, tx.Back(rw, "terms"))
+		require.NoError(t, tx.Done(rw, "terms", provider.Outcome{}))
+	})
+	shop(t, b, flow(t, w, password(), mfa())).password("ann").mfa().done()
+	waiting.reload().done()
+}
+
+func TestAnUpstreamThatMayHaveBeenSilentOrLostItsHintGetsAdvice(t *testing.T) {
+	w := webtest.NewWorld(t, true)
+	f := flow(t, w, provider.Step{ID: "up", Role: provider.Identifies})
+	outcome := via("https://up.example", "a", as("ann"))
+	shop(t, webtest.NewBrowser(t), f).do("up", outcome).done()
+	require.Zero(t, w.Count(event.Advice, ""))
+	open(t, webtest.NewBrowser(t), f, provider.Request{App: "shop", SID: "gone"}).do("up", outcome).done()
+	require.Equal(t, 1, w.Count(event.Advice, ""))
+	outcome.Upstream.IDToken = strings.Repeat("x", 1600)
+	shop(t, webtest.NewBrowser(t), f).do("up", outcome).done()
+	assert.Equal(t, 2, w.Count(event.Advice, ""))
+}
+
+func TestASilentRequestForAnotherSessionNeedsASignIn(t *testing.T) {
+	w := webtest.NewWorld(t, false)
+	certificate := provider.Step{ID: "certificate", Role: provider.Identifies, Unattended: true}
+	f := flow(t, w, certificate, consentPage("consent"))
+	webtest.NewBrowser(t).Do(func(rw http.ResponseWriter, r *http.Request) {
+		tx, err := f.Begin(rw, r, provider.Request{App: "shop", SID: "gone", Passive: true})
+		require.NoError(t, err)
+		assert.Equal(t, provider.ErrInteractionNeeded, tx.Done(rw, "certificate", as("bob")))
 	})
 }

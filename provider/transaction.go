@@ -267,7 +267,7 @@ func withPlace(places []int, place int) []int {
 // interactionNeeded says what a Passive request lacks. It looks past the pages that are due,
 // since a credential behind them means that the user has to sign in.
 func (tx *Transaction) interactionNeeded() error {
-	if tx.user() == "" {
+	if tx.user() == "" || tx.leftItsSession() {
 		return ErrInteractionNeeded
 	}
 	needed := ErrPageNeeded
