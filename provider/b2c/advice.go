@@ -124,21 +124,25 @@ func (c *compiler) checkNewPasswords() {
 	}
 }
 
-// checkResetProof warns of a page that proves who may reset the password, if a session skips it.
+// checkResetProof warns if a session skips all the steps that prove who may reset the password.
 func (c *compiler) checkResetProof() {
 	p := c.policy
 	if p.Config.Policy.Purpose != kmsi.PasswordReset || p.Config.Policy.Scope == session.Suppressed {
 		return
 	}
-	for _, q := range p.Profiles {
-		findsUser := q.Kind == Page && (q.verifies || q.outputs(p.Config.SubjectClaim))
-		if findsUser && q.Session.Skips && q.Session.Profile != "" {
-			c.warn(q.at, "%s finds the user of a password reset, "+
-				"but a session that has a record of the session profile %s skips it, "+
-				"so a cookie is enough to set a password; name a Noop session profile to run it each time",
-				q.ID, q.Session.Profile)
-		}
+	provesNothing := func(q *Profile) bool {
+		return q.Kind != MFA && (q.Kind != Page || !(q.Verifies || q.outputs(p.Config.SubjectClaim)))
 	}
+	proofs := slices.DeleteFunc(slices.Clone(p.Profiles), provesNothing)
+	runs := func(q *Profile) bool { return !q.Session.Skips || q.Session.Profile == "" }
+	if len(proofs) == 0 || slices.ContainsFunc(proofs, runs) {
+		return
+	}
+	first := proofs[0]
+	c.warn(first.at, "%s finds the user of a password reset, "+
+		"but a session that has a record of the session profile %s skips it, "+
+		"so a cookie is enough to set a password; name a Noop session profile to run it each time",
+		first.ID, first.Session.Profile)
 }
 
 // compare warns of policies that share a session and disagree about it.

@@ -164,7 +164,7 @@ func (c *compiler) addEarlier(e *earlierSteps, p *Profile) {
 		return
 	}
 	e.digest = e.with(c.definitions[p].digest)
-	asksEachTime := p.Kind == Page && !p.Session.Skips && !p.verifies
+	asksEachTime := p.Kind == Page && !p.Session.Skips && !p.Verifies
 	e.steer = e.steer || asksEachTime || c.definitions[p].variesByRequest
 	for _, output := range outputs {
 		e.givenAnew[fold(output.Name)] = e.givenAnew[fold(output.Name)] || !p.Session.Skips

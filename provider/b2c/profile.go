@@ -35,6 +35,9 @@ type Profile struct {
 	// Identifiers are the outputs by which a later step may find the user. When the profile gives
 	// one, single sign-on waits until a step has named the user. See [Options.ContextClaims].
 	Identifiers []string
+	// Verifies says that the profile checks a password or a code. Where that gives its step no role,
+	// report Methods or an AuthTime, so that it counts as a credential. Package b2cserver does.
+	Verifies bool
 	// Uses are the places in the journey that run the profile.
 	Uses []Use
 
@@ -44,8 +47,6 @@ type Profile struct {
 	items   []item
 	step    provider.Step
 	enabled condition
-	// verifies says that the profile checks a password or a code.
-	verifies bool
 	// receives says that it takes its claims from the app's request.
 	receives bool
 	// digest stands for all that the policy says of the profile and of the steps before it.
@@ -177,7 +178,7 @@ func (c *compiler) describeNode(id string, n *node, as role) *Profile {
 	p.Outputs = c.outputs(n)
 	c.definitions[p] = c.readDefinition(p, validators)
 	p.Kind = c.kind(p, validators, as)
-	p.verifies = verifies(p, validators)
+	p.Verifies = verifies(p, validators)
 	p.RememberMe = c.boolean(n.item("setting.enableRememberMe"), false)
 	p.enabled = c.enabled(n)
 	if p.Kind == Federated {

@@ -20,38 +20,15 @@ func (c *compiler) declareRoles() {
 			lastNaming = i
 		}
 	}
-	var before signInsBefore
 	for i, options := range stages {
 		for _, step := range options {
 			p := c.policy.Profile(step.ID)
 			step.ResetsPassword = p.Kind == NewPassword
 			step.Role = p.role(c.namesUser(step), i > firstNaming && i > lastNaming)
-			if i < lastNaming && before.makesFirstFactor(p, slices.ContainsFunc(stages[i+1], c.looksUserUp)) {
-				step.Role = provider.Identifies
-			}
 		}
-		identifies := func(step *provider.Step) bool { return step.Role == provider.Identifies }
-		doesNot := func(step *provider.Step) bool { return !identifies(step) }
-		before.possible = before.possible || slices.ContainsFunc(options, identifies) || i == firstNaming
-		before.certain = before.certain || !slices.ContainsFunc(options, doesNot)
 	}
 	c.declareIdentifiers(stages)
 }
-
-// signInsBefore says whether the user may have signed in at an earlier stage, or has if it was due.
-type signInsBefore struct{ possible, certain bool }
-
-// makesFirstFactor reports whether a step verifies an address or a number, and leaves it to a later
-// step to find its owner. On the way from "forgot password", that is the look-up that comes next.
-func (s signInsBefore) makesFirstFactor(p *Profile, lookUpIsNext bool) bool {
-	verifiesAddress := p.Kind == Page && p.verifies
-	if !s.possible {
-		return verifiesAddress || p.Kind == MFA
-	}
-	return verifiesAddress && lookUpIsNext && !s.certain
-}
-
-func (c *compiler) looksUserUp(step *provider.Step) bool { return step.Unattended && c.namesUser(step) }
 
 // namesUser reports whether a step may say who the user is, and does not only repeat it.
 func (c *compiler) namesUser(step *provider.Step) bool {
@@ -67,11 +44,11 @@ func (p *Profile) role(namesUser, userSettled bool) provider.Role {
 		return provider.Identifies
 	case p.Kind == SignUp && slices.ContainsFunc(p.Outputs, Claim.isPassword):
 		return provider.Identifies
-	case namesUser && p.verifies:
+	case namesUser && p.Verifies:
 		return provider.Identifies
 	case !userSettled:
 		return noRole
-	case p.Kind == MFA, p.verifies:
+	case p.Kind == MFA, p.Verifies:
 		return provider.Confirms
 	}
 	return provider.NoCredential

@@ -21,17 +21,6 @@ func TestAReadByTheSubjectNamesNobodyNew(t *testing.T) {
 	assert.Equal(t, []provider.Role{provider.Identifies, provider.Confirms, provider.NoCredential}, roles[:3])
 }
 
-func TestAPageThatVerifiesAnAddressForALookUpIdentifies(t *testing.T) {
-	verify := profile("Verify", includes("Form"), outputs(`"email" PartnerClaimType="Verified.Email"`))
-	f := custom(t, profiles(verify), journey("J", runs("Verify"), runs("FindLinked"), runs("ChooseSecret"), sends("Tokens")))
-	assert.Equal(t, provider.Identifies, f.policy(t, "Custom").Config.Steps[0].Role)
-
-	byCode := custom(t, journey("J", runs("TextCode"), runs("FindLinked"), sends("Tokens")))
-	assert.Equal(t, provider.Identifies, byCode.policy(t, "Custom").Config.Steps[0].Role)
-	second := custom(t, profiles(verify), journey("J", runs("Login"), runs("Verify"), runs("FindLinked"), sends("Tokens")))
-	assert.NotEqual(t, provider.Identifies, second.policy(t, "Custom").Config.Steps[1].Role)
-}
-
 func TestEveryOutputBeforeAFinderIsAnIdentifier(t *testing.T) {
 	const rest = `<Protocol Name="Proprietary" Handler="Web.TPEngine.Providers.RestfulProvider"/>`
 	takes := func(resolver string) string {

@@ -138,11 +138,9 @@ func (w *way) findsUserEachTime(step provider.Step) bool {
 
 // asksAgain reports whether a later page names the user at every sign-in, without a condition.
 func (w *way) asksAgain(skipper *Profile) bool {
-	return len(w.first) == 1 && slices.ContainsFunc(w.policy.Config.Steps, func(step provider.Step) bool {
+	return len(w.first) == 1 && slices.ContainsFunc(w.ran, func(step provider.Step) bool {
 		profile := w.policy.Profile(step.ID)
-		if profile == nil || profile == skipper {
-			return false
-		}
-		return profile.signsIn() && !profile.Session.Skips && step.When == nil
+		namesUser := profile.signsIn() || (!step.Unattended && w.findsUserEachTime(step))
+		return profile != skipper && namesUser && !profile.Session.Skips && len(profile.Uses[0].SkipIf) == 0
 	})
 }

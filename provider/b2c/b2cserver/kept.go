@@ -86,7 +86,7 @@ func skippedSteps(a Answer) (skipped []provider.StepResult) {
 		if step.Status == provider.NotNeeded {
 			continue
 		}
-		metSignIn = metSignIn || isWayIn(a.Policy, step.ID) || namesUser(a.Policy, step.ID)
+		metSignIn = metSignIn || isWayIn(a.Policy.Config.Steps, step.ID) || namesUser(a.Policy, step.ID)
 		if step.Status == provider.Reused {
 			skipped = append(skipped, step)
 		}
@@ -95,26 +95,20 @@ func skippedSteps(a Answer) (skipped []provider.StepResult) {
 		return skipped
 	}
 	for _, proof := range slices.Backward(a.Session.Proofs()) {
-		if isWayIn(a.Policy, proof.Step) {
+		if isWayIn(a.Policy.Config.Steps, proof.Step) {
 			return append(skipped, provider.StepResult{ID: proof.Step, ProvedBy: proof.Step})
 		}
 	}
 	return skipped
 }
 
-// isWayIn is false for a page that only enrols or verifies a user who has come through an identity provider.
-func isWayIn(policy *b2c.Policy, id string) bool {
-	if !identifies(policy.Config.Steps, id) {
-		return false
-	}
-	kind := policy.Profile(id).Kind
-	return kind == b2c.SignIn || kind == b2c.Federated || namesUser(policy, id)
-}
-
-func identifies(steps []provider.Step, id string) bool {
+// isWayIn reports whether a step identifies the user, or is offered beside one that does.
+func isWayIn(steps []provider.Step, id string) bool {
 	return slices.ContainsFunc(steps, func(step provider.Step) bool {
-		isIt := step.ID == id && step.Role == provider.Identifies
-		return isIt || identifies(step.OneOf, id) || identifies(step.Sequence, id)
+		options := append([]provider.Step{step}, step.OneOf...)
+		isHere := slices.ContainsFunc(options, func(o provider.Step) bool { return o.ID == id })
+		identifies := slices.ContainsFunc(options, func(o provider.Step) bool { return o.Role == provider.Identifies })
+		return (isHere && identifies) || isWayIn(step.Sequence, id)
 	})
 }
 

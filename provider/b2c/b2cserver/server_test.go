@@ -214,3 +214,19 @@ func TestWhatAProfileWorksOutLaterReplacesItsDefault(t *testing.T) {
 		}
 	}
 }
+
+func TestAVerifiedAddressMakesAResetCountInASignedInBrowser(t *testing.T) {
+	const prove = `<TechnicalProfile Id="ProveEmail">
+          <OutputClaims><OutputClaim ClaimTypeReferenceId="objectId" />`
+	step := func(order int, id string) string {
+		return fmt.Sprintf(`<OrchestrationStep Order="%d" Type="ClaimsExchange"><ClaimsExchanges>
+			<ClaimsExchange Id="To%[2]s" TechnicalProfileReferenceId="%[2]s"/></ClaimsExchanges></OrchestrationStep>`, order, id)
+	}
+	journey := `<UserJourneys><UserJourney Id="Reset"><OrchestrationSteps>` + step(1, "ProveEmail") + step(2, "FindLinked") + step(3, "ChooseSecret") +
+		`<OrchestrationStep Order="4" Type="SendClaims" CpimIssuerTechnicalProfileReferenceId="Tokens"/></OrchestrationSteps></UserJourney></UserJourneys>`
+	h := newHost(t, edit{"Edit.xml", `"Edit"`, `"Reset"`}, edit{"Edit.xml", "<RelyingParty>", journey + "<RelyingParty>"},
+		edit{"Base.xml", prove, `<TechnicalProfile Id="ProveEmail"><OutputClaims><OutputClaim ClaimTypeReferenceId="email" PartnerClaimType="Verified.Email"/>`})
+	h.signIn(h.authorize("client_id=shop"), "objectId=ann")
+	verified := h.submit(h.get("/clinic.example/b2c_1a_edit/oauth2/v2.0/authorize?client_id=shop"), "email=ann@example.com")
+	assert.True(t, h.done(h.submit(verified, "secret=new")).Reset)
+}

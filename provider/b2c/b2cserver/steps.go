@@ -107,7 +107,14 @@ func (s *Server) check(r *http.Request, p authorize.Page) (provider.Outcome, err
 	if len(outcome.Methods) == 0 && step.Method != "" {
 		outcome.Methods = []string{step.Method}
 	}
+	if outcome.AuthTime.IsZero() && checksCredentialHere(page.Profile) {
+		outcome.AuthTime = s.core.Now() // This says that it was a credential, even if the step has no role.
+	}
 	return outcome, nil
+}
+
+func checksCredentialHere(profile *b2c.Profile) bool {
+	return profile.Kind == b2c.MFA || (profile.Verifies && profile.Kind != b2c.Federated)
 }
 
 // mustNameUser reports whether a journey would take the profile's user for a stranger if it got no subject.
