@@ -66,13 +66,6 @@ func (f *Flow) declaresNewPassword() bool {
 	return slices.ContainsFunc(f.nodes, func(n *node) bool { return n.ResetsPassword })
 }
 
-// needsRealSignIn reports whether a reset would no longer count if the transaction took up a session.
-// That is so if the user is named, and no step shows a credential.
-func (tx *Transaction) needsRealSignIn() bool {
-	canReset := tx.flow.config.Policy.Purpose == kmsi.PasswordReset || tx.flow.declaresNewPassword()
-	return canReset && tx.user() != "" && !tx.hasCheckedCredential()
-}
-
 // lateOwnerOfNewPassword returns the user of an earlier step's password, once a later step has
 // named them or checked their credential. Otherwise it returns "".
 func (tx *Transaction) lateOwnerOfNewPassword() string {

@@ -143,39 +143,6 @@ func (tx *Transaction) reuse(s *session.Session) {
 	tx.plan = tx.planWith(s, tx.done)
 }
 
-// adopt reuses a session that another tab has made since the transaction
-// began, if that saves a step and the steps so far are known to be that user's.
-func (tx *Transaction) adopt() {
-	tx.reuse(nil)
-	s := tx.candidate
-	if s != nil && tx.plan.next != nil && !tx.needsRealSignIn() && tx.stepsAreOf(s) {
-		tx.reuse(s)
-		tx.adopted = true
-	}
-}
-
-// stepsAreOf reports whether the steps so far are known to be those of the session's user. One
-// that identifies somebody without naming them is not, until a look-up has named them.
-func (tx *Transaction) stepsAreOf(s *session.Session) bool {
-	known := true
-	named := false
-	for i := range tx.done {
-		step := tx.flow.passed(&tx.done[i])
-		if !step.fitsTieOf(s) {
-			return false
-		}
-		sameUser := step.isOf(s.Subject(), s.Upstreams())
-		switch {
-		case step.named != "" || !sameUser:
-			known = sameUser
-			named = true
-		case !named && (step.Role != NoCredential || step.mayLeadToUser()):
-			known = false
-		}
-	}
-	return known
-}
-
 // replan follows a change of the steps that are done.
 func (tx *Transaction) replan() {
 	if tx.base == nil {

@@ -133,12 +133,15 @@ func (c *compiler) checkResetProof() {
 	provesNothing := func(q *Profile) bool {
 		return q.Kind != MFA && (q.Kind != Page || !(q.Verifies || q.outputs(p.Config.SubjectClaim)))
 	}
-	proofs := slices.DeleteFunc(slices.Clone(p.Profiles), provesNothing)
-	runs := func(q *Profile) bool { return !q.Session.Skips || q.Session.Profile == "" }
-	if len(proofs) == 0 || slices.ContainsFunc(proofs, runs) {
+	password := slices.IndexFunc(p.Profiles, func(q *Profile) bool { return q.Kind == NewPassword })
+	proofs := slices.DeleteFunc(slices.Clone(p.Profiles[:max(password, 0)]), provesNothing)
+	isSkipped := func(q *Profile) bool { return q.Session.Skips && q.Session.Profile != "" }
+	alwaysRuns := func(q *Profile) bool { return !isSkipped(q) && len(q.Uses[0].SkipIf) == 0 }
+	i := slices.IndexFunc(proofs, isSkipped)
+	if i < 0 || slices.ContainsFunc(proofs, alwaysRuns) {
 		return
 	}
-	first := proofs[0]
+	first := proofs[i]
 	c.warn(first.at, "%s finds the user of a password reset, "+
 		"but a session that has a record of the session profile %s skips it, "+
 		"so a cookie is enough to set a password; name a Noop session profile to run it each time",

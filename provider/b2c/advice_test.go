@@ -3,6 +3,7 @@ package b2c_test
 import (
 	"net/http"
 	"net/http/httptest"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -30,6 +31,12 @@ func TestAResetWhoseProofIsSkipped(t *testing.T) {
 	assert.Empty(t, custom(t, reset).policy(t, "Custom").Warnings)
 	kept := custom(t, profiles(profile("ProveEmail", keptBy("Keep-Account"))), reset)
 	assert.Contains(t, text(kept.policy(t, "Custom").Warnings), "a cookie is enough to set a password")
+
+	skippedThenCode := profiles(profile("ProveEmail", keptBy("Keep-Account")), profile("TextCode", keptBy("Keep-Nothing")))
+	for want, order := range map[bool][]string{true: {"ChooseSecret", "TextCode"}, false: {"TextCode", "ChooseSecret"}} {
+		f := custom(t, skippedThenCode, journey("J", runs("ProveEmail"), runs(order[0]), runs(order[1]), sends("Tokens")))
+		assert.Equal(t, want, strings.Contains(text(f.policy(t, "Custom").Warnings), "a cookie is enough"), order)
+	}
 }
 
 func TestEndpointsAreNamed(t *testing.T) {

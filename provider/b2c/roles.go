@@ -73,6 +73,10 @@ func plainSteps(steps []provider.Step) (stages [][]*provider.Step) {
 // verifies reports whether a profile checks a password or a code, itself or through validators.
 func verifies(p *Profile, validators []*node) bool {
 	checks := func(n *node) bool { return checksPassword(n) || verifiesCode(n) }
-	verified := func(output Claim) bool { return containsFold(output.Partner, "Verified.") }
+	isEnforced, isSet := parseBool(p.Metadata("EnforceEmailVerification"))
+	verified := func(output Claim) bool {
+		isWaived := isSet && !isEnforced && containsFold(output.Partner, "Verified.Email")
+		return containsFold(output.Partner, "Verified.") && !isWaived
+	}
 	return checks(p.node) || slices.ContainsFunc(validators, checks) || slices.ContainsFunc(p.Outputs, verified)
 }

@@ -80,3 +80,12 @@ func TestContextClaimsAreNoIdentifiers(t *testing.T) {
 	require.Len(t, set.Warnings, 1)
 	assert.Contains(t, set.Warnings[0].Message, `"misspelt"`)
 }
+
+func TestAnAddressWhoseVerificationIsOffIsNoCredential(t *testing.T) {
+	for setting, want := range map[string]bool{"true": true, "False": false} {
+		verify := profile("Verify", includes("Form"), outputs(`"email" PartnerClaimType="Verified.Email"`),
+			`<Metadata><Item Key="EnforceEmailVerification">`+setting+`</Item></Metadata>`)
+		f := custom(t, profiles(verify), journey("J", runs("Verify"), runs("Login"), sends("Tokens")))
+		assert.Equal(t, want, f.policy(t, "Custom").Profile("Verify").Verifies)
+	}
+}

@@ -146,6 +146,15 @@ func TestASecondResetInsideTheJourneyAsksForThePasswordAgain(t *testing.T) {
 	assert.True(t, h.done(h.submit(second, "")).Reset)
 }
 
+func TestForgotPasswordWorksAfterTheBackButton(t *testing.T) {
+	h := newHost(t)
+	first := h.authorize("client_id=shop")
+	require.Equal(t, "TextCode", h.submit(first, "objectId=ann").page.Step)
+	for range 2 {
+		require.Equal(t, "ProveEmail", h.get(first.page.ForgotPassword).page.Step)
+	}
+}
+
 func TestASignInMustNameItsUser(t *testing.T) {
 	h := newHost(t)
 	assert.Equal(t, http.StatusInternalServerError, h.submit(h.authorize("client_id=shop"), "sub=ann").status)
