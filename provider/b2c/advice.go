@@ -124,28 +124,31 @@ func (c *compiler) checkNewPasswords() {
 	}
 }
 
-// checkResetProof warns if a session skips all the steps that prove who may reset the password.
+// checkResetProof warns of a skipped step that proves who may reset the password, unless another
+// runs before the password is taken.
 func (c *compiler) checkResetProof() {
 	p := c.policy
-	if p.Config.Policy.Purpose != kmsi.PasswordReset || p.Config.Policy.Scope == session.Suppressed {
-		return
-	}
-	provesNothing := func(q *Profile) bool {
-		return q.Kind != MFA && (q.Kind != Page || !(q.Verifies || q.outputs(p.Config.SubjectClaim)))
-	}
 	password := slices.IndexFunc(p.Profiles, func(q *Profile) bool { return q.Kind == NewPassword })
-	proofs := slices.DeleteFunc(slices.Clone(p.Profiles[:max(password, 0)]), provesNothing)
-	isSkipped := func(q *Profile) bool { return q.Session.Skips && q.Session.Profile != "" }
-	alwaysRuns := func(q *Profile) bool { return !isSkipped(q) && len(q.Uses[0].SkipIf) == 0 }
-	i := slices.IndexFunc(proofs, isSkipped)
-	if i < 0 || slices.ContainsFunc(proofs, alwaysRuns) {
+	if password < 0 || p.Config.Policy.Purpose != kmsi.PasswordReset || p.Config.Policy.Scope == session.Suppressed {
 		return
 	}
-	first := proofs[i]
-	c.warn(first.at, "%s finds the user of a password reset, "+
+	isProof := func(q *Profile) bool {
+		return q.Kind == MFA || (q.Kind == Page && (q.Verifies || q.outputs(p.Config.SubjectClaim)))
+	}
+	isSkipped := func(q *Profile) bool { return q.Session.Skips && q.Session.Profile != "" }
+	sparesPassword := func(rule string) bool { return !slices.Contains(p.Profiles[password].Uses[0].SkipIf, rule) }
+	guardsPassword := func(q *Profile) bool {
+		return isProof(q) && !isSkipped(q) && !slices.ContainsFunc(q.Uses[0].SkipIf, sparesPassword)
+	}
+	i := slices.IndexFunc(p.Profiles, func(q *Profile) bool { return isProof(q) && isSkipped(q) })
+	if i < 0 || slices.ContainsFunc(p.Profiles[:password], guardsPassword) {
+		return
+	}
+	skipped := p.Profiles[i]
+	c.warn(skipped.at, "%s finds the user of a password reset, "+
 		"but a session that has a record of the session profile %s skips it, "+
 		"so a cookie is enough to set a password; name a Noop session profile to run it each time",
-		first.ID, first.Session.Profile)
+		skipped.ID, skipped.Session.Profile)
 }
 
 // compare warns of policies that share a session and disagree about it.

@@ -32,6 +32,9 @@ func TestAResetWhoseProofIsSkipped(t *testing.T) {
 	kept := custom(t, profiles(profile("ProveEmail", keptBy("Keep-Account"))), reset)
 	assert.Contains(t, text(kept.policy(t, "Custom").Warnings), "a cookie is enough to set a password")
 
+	late := custom(t, profiles(profile("ProveEmail", keptBy("Keep-Account"))), journey("J", runs("ChooseSecret"), runs("ProveEmail"), sends("Tokens")))
+	assert.Contains(t, text(late.policy(t, "Custom").Warnings), "a cookie is enough")
+
 	skippedThenCode := profiles(profile("ProveEmail", keptBy("Keep-Account")), profile("TextCode", keptBy("Keep-Nothing")))
 	for want, order := range map[bool][]string{true: {"ChooseSecret", "TextCode"}, false: {"TextCode", "ChooseSecret"}} {
 		f := custom(t, skippedThenCode, journey("J", runs("ProveEmail"), runs(order[0]), runs(order[1]), sends("Tokens")))
