@@ -1,7 +1,6 @@
 package provider
 
 import (
-	"github.com/lanyard/lanyard/kmsi"
 	"github.com/lanyard/lanyard/session"
 )
 
@@ -43,7 +42,7 @@ func (tx *Transaction) stepsAreOf(s *session.Session) bool {
 // needsRealSignIn reports whether a reset would no longer count if the transaction took up a session.
 // That is so if the user is named, and no step shows a credential.
 func (tx *Transaction) needsRealSignIn() bool {
-	canReset := tx.flow.config.Policy.Purpose == kmsi.PasswordReset || tx.flow.declaresNewPassword()
+	canReset := tx.flow.isForReset() || tx.flow.declaresNewPassword()
 	return canReset && tx.user() != "" && !tx.hasCheckedCredential()
 }
 

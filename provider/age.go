@@ -44,7 +44,10 @@ func (tx *Transaction) expireSteps() (found bool) {
 // expireBeforeUse is expireSteps if the host is about to act on the steps so far, by completing or by
 // storing a new password. Any other answer is taken first, so that the user does not lose it.
 func (tx *Transaction) expireBeforeUse() (found bool) {
-	return (tx.plan.next == nil || tx.expectsNewPassword()) && tx.expireSteps()
+	if tx.plan.next != nil && !tx.expectsNewPassword() {
+		return false
+	}
+	return tx.expireSteps()
 }
 
 // NeedsFresh reports whether the step called id must make its upstream ask the user for

@@ -59,8 +59,10 @@ func (tx *Transaction) endsUndeclaredReset(done performed) bool {
 }
 
 func (f *Flow) isUndeclaredReset() bool {
-	return f.config.Policy.Purpose == kmsi.PasswordReset && !f.declaresNewPassword()
+	return f.isForReset() && !f.declaresNewPassword()
 }
+
+func (f *Flow) isForReset() bool { return f.config.Policy.Purpose == kmsi.PasswordReset }
 
 func (f *Flow) declaresNewPassword() bool {
 	return slices.ContainsFunc(f.nodes, func(n *node) bool { return n.ResetsPassword })
@@ -116,5 +118,5 @@ func (tx *Transaction) outlastRequest(id string) {
 
 // mayTakeNewPassword reports whether the step is declared to, or lies in a flow that does.
 func (f *Flow) mayTakeNewPassword(step passedStep) bool {
-	return step.ResetsPassword || f.config.Policy.Purpose == kmsi.PasswordReset
+	return step.ResetsPassword || f.isForReset()
 }

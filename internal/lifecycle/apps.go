@@ -38,10 +38,11 @@ type leavingApps struct {
 func (m *Manager) takeOut(
 	ctx context.Context, l *leavingApps, s *record.Session, reason event.Reason, chosen func(record.App) bool,
 ) error {
-	for _, app := range s.Apps.All() {
-		if l.noBrowser && chosen(app) && !slices.Contains(l.withBackChannel, app.SID) {
-			s.AddUntold(app)
+	if l.noBrowser {
+		staysOrIsTold := func(app record.App) bool {
+			return !chosen(app) || slices.Contains(l.withBackChannel, app.SID)
 		}
+		s.AddUntold(slices.DeleteFunc(s.Apps.All(), staysOrIsTold)...)
 	}
 	s.RemoveApps(l.sids)
 	apps := slices.DeleteFunc(s.Apps.All(), func(app record.App) bool { return !chosen(app) })

@@ -11,7 +11,7 @@ import (
 	"github.com/lanyard/lanyard/session/claim"
 )
 
-// A resetProvider asks for the new password in every run of a policy that resets or changes it. As the
+// A resetProvider asks for the new password each time that the app or the user has come to set one. As the
 // starter pack has it, a second run in one session would skip that page, and the app would hear of success.
 type resetProvider struct {
 	provider.Provider
